@@ -1,0 +1,31 @@
+# Sizes beyond which work is refused at once, before it can exhaust memory.
+
+size_limits <- c(classes = 1e5, dense_classes = 5000, states = 500, output_rows = 1e8)
+
+#' Size limits
+#'
+#' Work beyond these sizes is refused at once, with a message that says what to reduce. They lie
+#' well above real use. With the memory to spare, raise one by name, as in
+#' `options(standmatrix.limits = c(output_rows = 5e8))`.
+#'
+#' | Name | Limit | What it counts |
+#' |---|---|---|
+#' | `classes` | 100,000 | Diameter classes of one species |
+#' | `dense_classes` | 5,000 | Rows of a full square matrix |
+#' | `states` | 500 | States of a mosaic model |
+#' | `output_rows` | 100,000,000 | Rows or values of one result |
+#'
+#' @name standmatrix-limits
+NULL
+
+check_limit <- function(size, limit, remedy, call = caller_env()) {
+  most <- c(getOption("standmatrix.limits"), size_limits)[[limit]]
+  if (size > most) {
+    cli::cli_abort(c(
+      "This needs {format_count(size)} {gsub('_', ' ', limit)}; the limit is {format_count(most)}.",
+      i = "{remedy}",
+      i = "See {.code ?`standmatrix-limits`}."
+    ), call = call)
+  }
+  invisible(size)
+}

@@ -1,0 +1,15 @@
+# The look that every plot shares. plot() methods return a ggplot.
+
+# Okabe and Ito's colours, which stay distinct under colour blindness.
+plot_colours <- c(
+  model = "#0072B2", data = "#333333", alert = "#D55E00", second = "#009E73", muted = "#999999"
+)
+
+plot_theme <- function() {
+  ggplot2::theme_bw() +
+    ggplot2::theme(
+      panel.grid.minor = ggplot2::element_blank(),
+      strip.background = ggplot2::element_rect(fill = "grey95"),
+      legend.position = "bottom"
+    )
+}

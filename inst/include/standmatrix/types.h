@@ -1,0 +1,18 @@
+// The array types of the numerical core.
+#ifndef STANDMATRIX_TYPES_H_
+#define STANDMATRIX_TYPES_H_
+
+#include <Eigen/Core>
+
+namespace standmatrix {
+
+using Index = Eigen::Index;
+using Vector = Eigen::VectorXd;
+using Matrix = Eigen::MatrixXd;
+using IntVector = Eigen::VectorXi;
+using ConstVectorRef = Eigen::Ref<const Vector>;
+using VectorRef = Eigen::Ref<Vector>;
+
+}  // namespace standmatrix
+
+#endif  // STANDMATRIX_TYPES_H_

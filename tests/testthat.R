@@ -1,0 +1,4 @@
+library(testthat)
+library(standmatrix)
+
+test_check("standmatrix")

@@ -1,0 +1,40 @@
+draw_normals <- function(n, threads) {
+  shares <- run_jobs(
+    n, stream_draws_cpp,
+    seed = 7, purpose = 0, n = 5, normal = TRUE, threads = threads
+  )
+  do.call(cbind, shares)
+}
+
+test_that("threads and workers draw the same streams", {
+  serial <- draw_normals(41, threads = 1)
+  expect_identical(draw_normals(41, threads = 2), serial)
+  local_cluster()
+  set.seed(1)
+  before <- .Random.seed
+  expect_identical(draw_normals(41, threads = 1), serial)
+  expect_identical(.Random.seed, before)
+  pids <- map_items(c(a = 1, b = 2), function(x) Sys.getpid())
+  expect_named(pids, c("a", "b"))
+  expect_length(setdiff(unlist(pids), Sys.getpid()), 2)
+})
+
+test_that("streams follow their laws and are unrelated to each other", {
+  normal <- stream_draws(1, 20000, items = 2)
+  expect_gt(stats::ks.test(normal[, 1], "pnorm")$p.value, 0.01)
+  expect_gt(stats::ks.test(stream_draws(1, 20000, law = "uniform"), "punif")$p.value, 0.01)
+  expect_lt(abs(stats::cor(normal[, 1], normal[, 2])), 0.03)
+  expect_lt(abs(stats::cor(normal[, 1], stream_draws(2, 20000))), 0.03)
+  expect_lt(abs(stats::cor(normal[, 1], stream_draws(1, 20000, purpose = 1))), 0.03)
+})
+
+test_that("a seed leaves R's stream alone, and set.seed() fixes a missing one", {
+  set.seed(3)
+  before <- .Random.seed
+  expect_equal(resolve_seed(12), 12)
+  expect_identical(.Random.seed, before)
+  first <- resolve_seed(NULL)
+  set.seed(3)
+  expect_identical(resolve_seed(NULL), first)
+  expect_error(resolve_seed(1.5), "whole number")
+})
