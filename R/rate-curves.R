@@ -1,0 +1,170 @@
+#' Rates that depend on the stand, typed in
+#'
+#' Curves for entering a published model into [usher_model()]. With \eqn{B} the stand index:
+#'
+#' | Function | Rate | Source |
+#' |---|---|---|
+#' | `rate_linear()` | `intercept + slope * B` | Pyy et al., eqs. 1 and 2 |
+#' | `rate_ricker()` | `maximum * exp(-decay * B)` | Clémençon and Zetlaoui, eq. 4 |
+#' | `rate_beverton_holt()` | `scale / (offset + B)` | the same, example 1 |
+#' | `rate_logistic()` | `plogis(intercept + slope * B)` | the same, eq. 5 |
+#' | `rate_saturating()` | `minimum + extra * (1 - exp(-decay * B))` | the same, eq. 6 |
+#'
+#' The four parameters of upgrowth in eq. 5 reduce to two: `intercept` is \eqn{\log(\nu/\mu)} and
+#' `slope` is \eqn{-(\xi + \kappa)}. A rate that leaves its range in some stand is held at the
+#' bound, and results that lean on this say so.
+#'
+#' @section Stand indices:
+#' * `basal_area`: m²/ha of all trees.
+#' * `stems`: stems/ha.
+#' * `basal_area_larger`: m²/ha of larger trees, plus half that of trees of the same size.
+#' * `size_diversity`: Shannon's index of the shares of basal area in 5 cm diameter bands.
+#' * `species_diversity`: Shannon's index of the species' shares of basal area.
+#'
+#' @param intercept,slope,maximum,decay,scale,offset,minimum,extra Coefficients: each one number,
+#'   a number for each class, or a function of dbh. With several indices, `slope` or `decay` is a
+#'   list with one such coefficient for each, or a numeric vector with one number for each.
+#' @param index A string naming a stand index or a numeric covariate, such as `"temperature"`. All
+#'   but `rate_beverton_holt()` take several.
+#' @return A `rate_curve`, for any rate argument of [usher_model()].
+#' @references
+#' Clémençon, S. and Zetlaoui, M. (2010). Statistical inference for density-dependent Markovian
+#' forestry models. Preprint hal-00484540.
+#'
+#' Pyy, J., Ahtikoski, A., Laitinen, E. and Siipilehto, J. (2017). Introducing a non-stationary
+#' matrix model for stand-level optimization, an even-aged pine stand in Finland. *Forests* 8, 163.
+#' @examples
+#' # Invented coefficients
+#' usher_model(
+#'   breaks = seq(10, 60, 10),
+#'   upgrowth = rate_logistic(-2, -0.04),
+#'   mortality = rate_saturating(0.01, 0.03, 0.05),
+#'   recruitment = rate_ricker(0.1, 0.06)
+#' )
+#' rate_linear(function(dbh) 0.7 - 0.01 * dbh, c(-0.011, 0.02), c("basal_area", "temperature"))
+#' rate_beverton_holt(2, 10)
+#' @export
+rate_linear <- function(intercept, slope, index = "basal_area") {
+  new_rate_curve("linear", list(intercept = intercept, slope = slope), index)
+}
+
+#' @rdname rate_linear
+#' @export
+rate_ricker <- function(maximum, decay, index = "basal_area") {
+  new_rate_curve("ricker", list(maximum = maximum, decay = decay), index)
+}
+
+#' @rdname rate_linear
+#' @export
+rate_beverton_holt <- function(scale, offset, index = "basal_area") {
+  check_string(index)
+  if (!is.function(offset)) check_numbers(offset, 0, open = TRUE)
+  new_rate_curve("beverton_holt", list(scale = scale, offset = offset), index)
+}
+
+#' @rdname rate_linear
+#' @export
+rate_logistic <- function(intercept, slope, index = "basal_area") {
+  new_rate_curve("logistic", list(intercept = intercept, slope = slope), index)
+}
+
+#' @rdname rate_linear
+#' @export
+rate_saturating <- function(minimum, extra, decay, index = "basal_area") {
+  new_rate_curve("saturating", list(minimum = minimum, extra = extra, decay = decay), index)
+}
+
+per_index_coefficients <- c("slope", "decay")
+
+# `slope` and `decay` are kept as lists, with an entry for each index.
+new_rate_curve <- function(curve, coefficients, index, call = caller_env()) {
+  if (!is.character(index) || length(index) == 0 || anyNA(index) || anyDuplicated(index) > 0) {
+    abort_argument(index, "the names of stand indices or covariates, each once", "index", call)
+  }
+  if ("dbh" %in% index) {
+    cli::cli_abort(c(
+      "{.arg index} cannot be {.val dbh}.",
+      i = "Give a coefficient as a function of dbh instead."
+    ), call = call)
+  }
+  for (name in names(coefficients)) {
+    value <- coefficients[[name]]
+    parts <- list(value)
+    if (name %in% per_index_coefficients) {
+      if (length(index) > 1 || is.list(value)) parts <- as.list(c(value))
+      if (length(parts) != length(index)) {
+        cli::cli_abort("{.arg {name}} needs one entry for each of {.val {index}}.", call = call)
+      }
+      coefficients[[name]] <- parts
+    }
+    for (part in Filter(Negate(is.function), parts)) check_numbers(part, arg = name, call = call)
+  }
+  curve <- list(curve = curve, coefficients = coefficients, index = index)
+  stamp_format(structure(curve, class = "rate_curve"), "rate")
+}
+
+#' @export
+rate_table.rate_curve <- function(rate, context) { # nolint: object_name_linter.
+  size <- length(context$dbh)
+  by_class <- function(value) {
+    table <- rate_table(value, context)
+    if (table_varies(table)) {
+      cli::cli_abort(
+        "A coefficient of {.arg {context$role}} may depend on dbh alone.",
+        call = context$call
+      )
+    }
+    table$intercept
+  }
+  k <- lapply(rate$coefficients, function(value) {
+    if (is.list(value)) matrix(unlist(lapply(value, by_class)), size) else by_class(value)
+  })
+  zero <- numeric(size)
+  parts <- switch(rate$curve,
+    linear = list(intercept = k$intercept, slopes = k$slope),
+    logistic = list(intercept = k$intercept, slopes = k$slope, link = "logit"),
+    ricker = list(intercept = zero, slopes = -k$decay, link = "log", scale = k$maximum),
+    beverton_holt = list(
+      intercept = k$offset, slopes = matrix(1, size), link = "inverse", scale = k$scale
+    ),
+    saturating = list(
+      intercept = zero, slopes = -k$decay, link = "log",
+      base = k$minimum + k$extra, scale = -k$extra
+    )
+  )
+  colnames(parts$slopes) <- rate$index
+  # An index without any slope has no effect, and must not make the model density dependent.
+  is_index <- rate$index %in% stand_index_names
+  acts <- colSums(parts$slopes != 0) > 0
+  parts$covariates <- rate$index[!is_index]
+  parts$feature_slopes <- parts$slopes[, !is_index, drop = FALSE]
+  parts$slopes <- parts$slopes[, is_index & acts, drop = FALSE]
+  do.call(new_rate_table, parts)
+}
+
+#' @export
+rate_features.rate_curve <- function(rate, covariates, context) { # nolint: object_name_linter.
+  columns <- setdiff(rate$index, stand_index_names)
+  for (name in columns) check_numbers(covariates[[name]], arg = name, call = context$call)
+  matrix(as.numeric(unlist(covariates[columns])), nrow(covariates))
+}
+
+#' @export
+format.rate_curve <- function(x, ...) {
+  paste(sub("_h", "-H", sub("^b", "B", sub("^r", "R", x$curve))), "in", list_some(x$index))
+}
+
+#' @export
+print.rate_curve <- function(x, ...) {
+  show <- function(value) {
+    if (is.list(value)) {
+      return(paste(vapply(value, show, character(1)), collapse = "; "))
+    }
+    if (is.function(value)) "a function of dbh" else list_some(signif(value, 4))
+  }
+  print_lines(
+    paste("A rate,", format(x)),
+    paste0(names(x$coefficients), ": ", vapply(x$coefficients, show, character(1)))
+  )
+  invisible(x)
+}

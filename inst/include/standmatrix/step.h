@@ -1,0 +1,193 @@
+// The one step function and its derivative. Projection, simulation, equilibrium, likelihood and
+// optimisation all go through it. A Stepper is scratch space, so each thread needs its own.
+#ifndef STANDMATRIX_STEP_H_
+#define STANDMATRIX_STEP_H_
+
+#include <standmatrix/model.h>
+
+#include <algorithm>
+#include <array>
+#include <limits>
+#include <stdexcept>
+#include <vector>
+
+namespace standmatrix {
+
+class Stepper {
+ public:
+  explicit Stepper(const Model& model)
+      : model_(model),
+        indices_(model.layout, model.indices_used()),
+        clamped_(Matrix::Zero(model.species_count(), kRoleCount)),
+        partials_(model.species.size()) {
+    const Vector zero = Vector::Zero(model.size());
+    raw_.fill(zero);
+    rate_weight_.fill(zero);
+    rates_ = {zero, zero, zero, zero, Vector::Zero(model.species_count())};
+    moving_ = zero;
+    index_weight_.larger = zero;
+    for (Index s = 0; s < model.species_count(); ++s) evaluate(s, Conditions{}, false);
+  }
+
+  // The rates for the stand left standing after any harvest.
+  const Transition& rates(const ConstVectorRef& standing, const Conditions& conditions) {
+    indices_.update(standing);
+    for (Index s = 0; s < model_.species_count(); ++s) {
+      evaluate(s, conditions, true);
+      combine(s, standing);
+    }
+    return rates_;
+  }
+
+  // `next` must not be `standing` itself.
+  void step(const ConstVectorRef& standing, const Conditions& conditions, const VectorRef& next) {
+    advance(model_, rates(standing, conditions), standing, next);
+  }
+
+  // Prepares adjoint() and jacobian() at this stand.
+  const Transition& linearise(const ConstVectorRef& standing, const Conditions& conditions) {
+    rates(standing, conditions);
+    standing_ = standing;
+    for (Index s = 0; s < model_.species_count(); ++s) {
+      const Species& species = model_.species[s];
+      for (int role = 0; role < kRoleCount; ++role) {
+        species.rates[role].differentiate(indices_.values(), species.first, conditions,
+                                          partials_[s][role]);
+      }
+    }
+    return rates_;
+  }
+
+  // out = J' * weight, with J the derivative of the next stand by the standing one.
+  void adjoint(const ConstVectorRef& weight, VectorRef out) {
+    index_weight_.stand.fill(0);
+    index_weight_.larger.setZero();
+    for (Index s = 0; s < model_.species_count(); ++s) {
+      weigh_rates(s, weight, out);
+      weigh_indices(s);
+    }
+    indices_.pull_back(index_weight_, out);
+  }
+
+  Matrix jacobian() {
+    Matrix transposed(model_.size(), model_.size());
+    for (Index i = 0; i < model_.size(); ++i) {
+      adjoint(Vector::Unit(model_.size(), i), transposed.col(i));
+    }
+    return transposed.transpose();
+  }
+
+  // Species by role: 1 where a rate of an occupied class has been held within its range.
+  const Matrix& clamped() const { return clamped_; }
+  void forget_clamps() { clamped_.setZero(); }
+  const IndexValues& indices() const { return indices_.values(); }
+
+ private:
+  static constexpr double kRounding = 1e-9;
+  static constexpr double kUnbounded = std::numeric_limits<double>::infinity();
+
+  void evaluate(Index s, const Conditions& conditions, bool varying) {
+    const Species& species = model_.species[s];
+    for (int role = 0; role < kRoleCount; ++role) {
+      const RateTable& table = species.rates[role];
+      if (table.varies() != varying) continue;
+      auto value = raw_[role].segment(species.first, table.size());
+      table.evaluate(indices_.values(), species.first, conditions, value);
+      if (!std::isfinite(value.sum())) {
+        throw std::domain_error(
+            "A rate is not finite: the stand has grown without bound, or left the range that the "
+            "rates cover. Check the model's coefficients, or project over fewer years.");
+      }
+    }
+  }
+
+  double bounded(Index s, Role role, Index i, double most, bool occupied) {
+    const double value = raw_[role][i];
+    if (value >= 0 && value <= most) return value;
+    if (occupied && (value < -kRounding || value > most + kRounding)) clamped_(s, role) = 1;
+    return value < 0 ? 0 : most;
+  }
+
+  bool inside(Role role, Index i, double most) const {
+    return raw_[role][i] >= 0 && raw_[role][i] <= most;
+  }
+
+  void combine(Index s, const ConstVectorRef& standing) {
+    const Species& species = model_.species[s];
+    const Index last = species.first + species.size - 1;
+    for (Index i = species.first; i <= last; ++i) {
+      const bool occupied = standing[i] > 0;
+      const double dying = bounded(s, kMortality, i, 1, occupied);
+      const double living = 1 - dying;
+      const double most = species.additive ? living : 1;
+      moving_[i] = i == last ? 0 : bounded(s, kUpgrowth, i, most, occupied);
+      rates_.mortality[i] = dying;
+      rates_.upgrowth[i] = species.additive ? moving_[i] : living * moving_[i];
+      rates_.stasis[i] = living - rates_.upgrowth[i];
+      rates_.recruitment[i] = bounded(s, kRecruitment, i, kUnbounded, occupied);
+    }
+    rates_.ingrowth[s] = bounded(s, kIngrowth, species.first, kUnbounded, true) *
+                         bounded(s, kEstablishment, species.first, 1, true);
+  }
+
+  // The direct part of the adjoint, and the derivative of weight' * next by each unclamped rate.
+  void weigh_rates(Index s, const ConstVectorRef& weight, VectorRef& out) {
+    const Species& species = model_.species[s];
+    const Index first = species.first;
+    const Index last = first + species.size - 1;
+    for (Index i = first; i <= last; ++i) {
+      const double gain = i == last ? 0 : weight[i + 1] - weight[i];
+      const double living = 1 - rates_.mortality[i];
+      out[i] =
+          living * weight[i] + rates_.upgrowth[i] * gain + rates_.recruitment[i] * weight[first];
+      const double most = species.additive ? living : 1;
+      const double by_moving = species.additive ? gain : living * gain;
+      // Additive upgrowth held at the survival rate falls as mortality rises.
+      const double moved = species.additive ? (raw_[kUpgrowth][i] > most ? 1 : 0) : moving_[i];
+      const double stems = standing_[i];
+      rate_weight_[kUpgrowth][i] = inside(kUpgrowth, i, most) ? stems * by_moving : 0;
+      rate_weight_[kMortality][i] =
+          inside(kMortality, i, 1) ? -stems * (weight[i] + moved * gain) : 0;
+      rate_weight_[kRecruitment][i] =
+          inside(kRecruitment, i, kUnbounded) ? stems * weight[first] : 0;
+    }
+    const double arriving = std::max(raw_[kIngrowth][first], 0.0);
+    const double establishing = std::clamp(raw_[kEstablishment][first], 0.0, 1.0);
+    rate_weight_[kIngrowth][first] =
+        inside(kIngrowth, first, kUnbounded) ? establishing * weight[first] : 0;
+    rate_weight_[kEstablishment][first] =
+        inside(kEstablishment, first, 1) ? arriving * weight[first] : 0;
+  }
+
+  void weigh_indices(Index s) {
+    const Species& species = model_.species[s];
+    for (int role = 0; role < kRoleCount; ++role) {
+      const RateTable& table = species.rates[role];
+      const Matrix& partials = partials_[s][role];
+      const auto weight = rate_weight_[role].segment(species.first, table.size());
+      for (Index j = 0; j < partials.cols(); ++j) {
+        if (table.indices[j] == kBasalAreaLarger) {
+          index_weight_.larger.segment(species.first, table.size()) +=
+              weight.cwiseProduct(partials.col(j));
+        } else {
+          index_weight_.stand[table.indices[j]] += weight.dot(partials.col(j));
+        }
+      }
+    }
+  }
+
+  const Model& model_;
+  StandIndices indices_;
+  std::array<Vector, kRoleCount> raw_;  // the tables' values, before clamping
+  Vector moving_;                       // clamped upgrowth, before it meets mortality
+  Transition rates_;
+  Matrix clamped_;
+  Vector standing_;
+  std::vector<std::array<Matrix, kRoleCount>> partials_;
+  std::array<Vector, kRoleCount> rate_weight_;
+  IndexValues index_weight_;
+};
+
+}  // namespace standmatrix
+
+#endif  // STANDMATRIX_STEP_H_

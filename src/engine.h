@@ -1,0 +1,16 @@
+// Reads the list that model_engine() builds in R.
+#ifndef STANDMATRIX_SRC_ENGINE_H_
+#define STANDMATRIX_SRC_ENGINE_H_
+
+#include <standmatrix/model.h>
+
+#include "convert.h"
+
+namespace glue {
+
+// A model with callbacks (engine$callback) must stay on R's thread.
+standmatrix::Model to_model(const Rcpp::List& engine);
+
+}  // namespace glue
+
+#endif  // STANDMATRIX_SRC_ENGINE_H_

@@ -1,0 +1,86 @@
+# Two species whose rates use every link, every index and a covariate, as curves or as functions.
+rich_stand <- function(curves, combine = "conditional") {
+  pick <- function(curve, fun) if (curves) curve else fun
+  fir <- usher_model(
+    seq(10, 40, 10),
+    growth = pick(
+      rate_linear(function(x) 1 + x / 100, c(-0.02, 0.01), c("basal_area_larger", "warmth")),
+      function(dbh, basal_area_larger, warmth) {
+        1 + dbh / 100 - 0.02 * basal_area_larger + 0.01 * warmth
+      }
+    ),
+    mortality = pick(
+      rate_saturating(0.01, 0.05, 0.03),
+      function(basal_area) 0.01 + 0.05 * (1 - exp(-0.03 * basal_area))
+    ),
+    recruitment = pick(rate_ricker(0.1, 0.002, "stems"), function(stems) 0.1 * exp(-stems / 500)),
+    combine = combine
+  )
+  oak <- usher_model(
+    seq(10, 50, 10),
+    upgrowth = pick(
+      rate_logistic(-2, c(0.3, -0.5), c("size_diversity", "species_diversity")),
+      function(size_diversity, species_diversity) {
+        plogis(-2 + 0.3 * size_diversity - 0.5 * species_diversity)
+      }
+    ),
+    mortality = 0.02,
+    ingrowth = pick(rate_beverton_holt(90, 4), function(basal_area) 90 / (4 + basal_area)),
+    combine = combine
+  )
+  usher_combine(fir = fir, oak = oak)
+}
+rich_stems <- c(200, 80, 20, 90, 40, 25, 10)
+rich_step <- function(model, stems = rich_stems, warmth = 3) {
+  model_step_cpp(model_engine(model, list(warmth = warmth)), stems, 1, TRUE)
+}
+
+test_that("one step equals the equations written out in R", {
+  dbh <- c(15, 25, 35, 15, 25, 35, 45)
+  area <- rich_stems * pi * (dbh / 200)^2
+  shannon <- function(group) {
+    share <- tapply(area, group, sum) / sum(area)
+    -sum(share * log(share))
+  }
+  larger <- vapply(dbh, function(x) sum(area[dbh > x]) + sum(area[dbh == x]) / 2, 1)
+  up <- c(
+    (1 + dbh[1:2] / 100 - 0.02 * larger[1:2] + 0.03) / 10, 0,
+    rep(plogis(-2 + 0.3 * shannon(dbh) - 0.5 * shannon(rep(1:2, 3:4))), 3), 0
+  )
+  alive <- rich_stems * (1 - c(rep(0.01 + 0.05 * (1 - exp(-0.03 * sum(area))), 3), rep(0.02, 4)))
+  expected <- alive * (1 - up) + c(0, (alive * up)[-7])
+  expected[c(1, 4)] <- expected[c(1, 4)] + c(30 * exp(-sum(rich_stems) / 500), 90 / (4 + sum(area)))
+  expect_equal(rich_step(rich_stand(TRUE))$stems, expected, tolerance = 1e-12)
+  expect_equal(rich_step(rich_stand(FALSE))$stems, expected, tolerance = 1e-12)
+})
+
+test_that("the Jacobian matches finite differences, also where rates are clamped", {
+  for (combine in c("conditional", "additive")) {
+    for (warmth in c(3, -85, 900)) {
+      model <- rich_stand(TRUE, combine)
+      numeric <- vapply(1:7, function(i) {
+        shift <- 1e-4 * (1:7 == i)
+        up <- rich_step(model, rich_stems + shift, warmth)$stems
+        (up - rich_step(model, rich_stems - shift, warmth)$stems) / 2e-4
+      }, numeric(7))
+      expect_equal(rich_step(model, warmth = warmth)$jacobian, numeric, tolerance = 1e-7)
+      callback <- rich_step(rich_stand(FALSE, combine), warmth = warmth)
+      expect_equal(callback$jacobian, numeric, tolerance = 1e-7)
+    }
+  }
+})
+
+test_that("a missing stand, a missing covariate and a clamped rate are named", {
+  model <- rich_stand(TRUE)
+  expect_error(usher_rates(model), "need a stand")
+  expect_error(usher_rates(model, rich_stems), "warmth")
+  expect_error(usher_rates(model, rich_stems, list(warmth = NA)), "warmth.*missing")
+  expect_warning(rates <- usher_rates(model, rich_stems, list(warmth = -500)), "upgrowth of fir")
+  expect_equal(rates$upgrowth[1:3], c(0, 0, 0))
+  expect_equal(rates$stasis + rates$upgrowth + rates$mortality, rep(1, 7))
+})
+
+test_that("an error in a user's function reaches the user", {
+  model <- usher_model(1:3, growth = function(basal_area) stop("my own error"), mortality = 0.1)
+  expect_error(usher_rates(model, c(1, 1)), "my own error")
+})
