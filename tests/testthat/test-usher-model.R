@@ -41,9 +41,10 @@ test_that("rates come from functions, glm, gnm and gam", {
   expect_predicted(mgcv::gam(died ~ s(dbh), binomial, trees))
   skip_if_not_installed("gnm")
   withr::local_package("gnm")
-  expect_predicted(
-    gnm::gnm(died ~ Exp(1 + dbh), family = binomial, data = trees, start = c(-5, 1, 0.01))
-  )
+  expect_predicted(gnm::gnm(
+    died ~ Exp(1 + dbh),
+    family = binomial, data = trees, start = c(-5, 1, 0.01), verbose = FALSE
+  ))
 })
 
 test_that("impossible rates are errors that name the class and the remedy", {
