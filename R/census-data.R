@@ -1,0 +1,27 @@
+#' Forest inventory plots of Rhode Island
+#'
+#' A real census: the trees of 12.7 cm (5 inches) and more on the forested plots of the United
+#' States' national forest inventory in Rhode Island, measured up to three times between 2004 and
+#' 2019. The same rows are in a plain file,
+#' `system.file("extdata", "rhode-island.csv.gz", package = "standmatrix")`.
+#'
+#' @format A census (see [as_census()]), with one row per tree and visit:
+#' \describe{
+#'   \item{plot}{State, county and plot number.}
+#'   \item{tree}{Subplot and tree number.}
+#'   \item{species}{Common name.}
+#'   \item{year}{Year of the visit.}
+#'   \item{dbh}{Diameter at breast height, in cm.}
+#'   \item{status}{`"alive"`, `"dead"` or `"harvested"`.}
+#'   \item{weight}{Stems per hectare that the tree stands for. A plot that is only partly forest
+#'     counts with its whole area.}
+#'   \item{time, date}{Day of the visit, in decimal years and as a date.}
+#'   \item{latitude, longitude}{Degrees, blurred by the Forest Service to protect landowners.}
+#'   \item{elevation}{Metres.}
+#' }
+#' @source USDA Forest Service, Forest Inventory and Analysis program (public domain), as
+#'   distributed in the R package rFIA (GPL-3) by Jeffrey Doser, Hunter Stanke and Andrew Finley.
+#' @examples
+#' rhode_island
+#' head(census_visits(rhode_island))
+"rhode_island"
