@@ -1,0 +1,178 @@
+# Maximising the likelihood of counts, and what its curvature says of the parameters.
+
+# Moves the parameters marked `free`. `curvature` is a first guess at minus the Hessian; secant
+# updates refine it, so that each iteration costs one pass over the counts.
+count_search <- function(problem, exact, start, curvature, free = rep(TRUE, length(start)),
+                         iterations = 200, tolerance = 1e-10) {
+  last <- NULL
+  evaluate <- function(x) {
+    if (!identical(x, last$x)) {
+      # A trial point may overflow a rate; the search then takes a shorter step.
+      sums <- tryCatch(
+        colSums(count_score_cpp(problem, replace(start, free, x), exact)),
+        error = function(error) if (is.null(last)) stop(error) else NA
+      )
+      if (!all(is.finite(sums))) sums <- c(-Inf, numeric(length(start)))
+      last <<- list(x = x, loglik = sums[1], score = sums[-1])
+    }
+    last
+  }
+  result <- list(par = start[free], convergence = 0, iterations = 0)
+  if (any(free)) {
+    guess <- curvature[free, free, drop = FALSE]
+    scale <- sqrt(diag(guess))
+    scale[!(scale > 0)] <- 1
+    guess <- guess + diag(1e-9 * scale^2, length(scale))
+    before <- NULL
+    hessian <- function(x) {
+      now <- evaluate(x)
+      if (!is.null(before)) {
+        guess <<- secant_update(guess, x - before$x, (before$score - now$score)[free])
+      }
+      before <<- now
+      guess
+    }
+    result <- stats::nlminb(
+      start[free], function(x) 1 - evaluate(x)$loglik, function(x) -evaluate(x)$score[free], hessian,
+      scale = scale, lower = problem$lower[free], upper = problem$upper[free],
+      control = list(
+        iter.max = iterations, eval.max = 3 * iterations + 10, rel.tol = tolerance, step.min = 10
+      )
+    )
+  }
+  best <- evaluate(result$par)
+  list(
+    values = replace(start, free, result$par), loglik = best$loglik, score = best$score,
+    iterations = result$iterations
+  )
+}
+
+# The BFGS update, with Powell's damping to keep the matrix positive definite.
+secant_update <- function(matrix, move, change) {
+  image <- drop(matrix %*% move)
+  expected <- sum(move * image)
+  found <- sum(move * change)
+  if (!(expected > 0)) {
+    return(matrix)
+  }
+  if (found < 0.2 * expected) {
+    share <- 0.8 * expected / (expected - found)
+    change <- share * change + (1 - share) * image
+  }
+  matrix - tcrossprod(image) / expected + tcrossprod(change) / sum(move * change)
+}
+
+# The observed information, from differences of the score that stay within the bounds.
+count_curvature <- function(problem, exact, values, expected) {
+  scale <- sqrt(diag(expected))
+  reach <- pmin(1e-3 / scale, 1e-2 * pmax(abs(values), 1e-2))
+  columns <- vapply(seq_along(values), function(j) {
+    ends <- c(max(values[j] - reach[j], problem$lower[j]), min(values[j] + reach[j], problem$upper[j]))
+    score <- function(x) colSums(count_score_cpp(problem, replace(values, j, x), exact))[-1]
+    (score(ends[1]) - score(ends[2])) / diff(ends)
+  }, values)
+  as.matrix((columns + t(columns)) / 2)
+}
+
+# The pseudo-inverse of an information matrix, its rank, and which parameters have a part in a
+# direction along which it is flat or negative.
+invert_information <- function(information, tolerance = 1e-9) {
+  if (nrow(information) == 0) {
+    return(list(inverse = information, rank = 0L, flat = logical()))
+  }
+  scale <- sqrt(abs(diag(information)))
+  scale[scale == 0] <- 1
+  parts <- eigen(information / tcrossprod(scale), symmetric = TRUE)
+  kept <- parts$values > tolerance
+  root <- parts$vectors[, kept, drop = FALSE] / outer(scale, sqrt(parts$values[kept]))
+  list(
+    inverse = tcrossprod(root), rank = sum(kept),
+    flat = rowSums(parts$vectors[, !kept, drop = FALSE]^2) > 1e-4
+  )
+}
+
+# Where the search ended: the informations, and the state of each parameter. A parameter is "bound"
+# at the end of its range, and "unidentified" if others can make up for a change in it.
+count_optimum <- function(problem, exact, search) {
+  values <- search$values
+  expected <- marginal_information_cpp(problem, values)
+  observed <- count_curvature(problem, exact, values, expected$information)
+  bound <- values <= problem$lower | values >= problem$upper
+  inside <- function(x) x[!bound, !bound, drop = FALSE]
+  design <- invert_information(inside(expected$information))
+  # Rounding must not make a ridge look curved, so its directions are dropped by count.
+  smallest <- rev(eigen_scaled(inside(observed)))[seq_len(sum(!bound) - design$rank)]
+  curved <- invert_information(inside(observed), max(1e-9, 1.001 * smallest))
+  flat <- replace(bound, !bound, design$flat | curved$flat) & !bound
+  inverse <- 0 * observed
+  inverse[!bound, !bound] <- curved$inverse
+  # At a maximum a Newton step gains nothing, and no parameter is drawn inwards from its bound.
+  inward <- search$score * ifelse(values <= problem$lower, 1, -1)
+  gain <- sum(search$score * (inverse %*% search$score)) +
+    sum((inward^2 / abs(diag(observed)))[bound & inward > 1e-6])
+  list(
+    expected = expected$information, variance = expected$variance, observed = observed,
+    inverse = inverse, rank = curved$rank + sum(bound), converged = gain < 1e-3,
+    state = ifelse(bound, "bound", ifelse(flat, "unidentified", "estimated"))
+  )
+}
+
+eigen_scaled <- function(information) {
+  if (nrow(information) == 0) {
+    return(numeric())
+  }
+  scale <- sqrt(abs(diag(information)))
+  scale[scale == 0] <- 1
+  eigen(information / tcrossprod(scale), symmetric = TRUE, only.values = TRUE)$values
+}
+
+# The value of parameter `j`, on one `side` (-1 or 1) of its estimate, at which the profile
+# log-likelihood has fallen by `root`^2 / 2; its bound if it never does; NA if the search fails.
+# The root of the deviance is nearly linear, so Newton's method needs few constrained fits.
+profile_limit <- function(fit, j, side, root) {
+  problem <- fit$problem
+  exact <- fit$settings$method == "exact"
+  top <- fit$search
+  edge <- if (side < 0) problem$lower[j] else problem$upper[j]
+  room <- abs(edge - top$values[j])
+  if (room == 0) {
+    return(edge)
+  }
+  inverse <- fit$optimum$inverse
+  curved <- inverse[j, j] > 0
+  path <- if (curved) side * inverse[, j] / inverse[j, j] else 0 * top$values
+  spread <- sqrt(if (curved) inverse[j, j] else 1 / fit$optimum$expected[j, j])
+  curvature <- if (all(fit$optimum$state == "estimated")) "observed" else "expected"
+  near <- list(distance = 0, values = top$values)
+  bracket <- c(0, Inf)
+  distance <- min(root * spread, room)
+  for (attempt in 1:40) {
+    start <- near$values + path * (distance - near$distance)
+    # Going at most nine tenths of the way to a bound keeps the start where the counts are possible.
+    start <- pmax(start, near$values + 0.9 * (problem$lower - near$values))
+    start <- pmin(start, near$values + 0.9 * (problem$upper - near$values))
+    start[j] <- if (distance == room) edge else top$values[j] + side * distance
+    found <- tryCatch(
+      count_search(problem, exact, start, fit$optimum[[curvature]], seq_along(start) != j,
+        tolerance = 1e-4 / (1 + abs(top$loglik))
+      ),
+      error = function(error) list(loglik = -Inf, score = 0 * start)
+    )
+    reached <- sqrt(2 * max(top$loglik - found$loglik, 0))
+    if (reached < root && distance == room) {
+      return(edge)
+    }
+    bracket[1 + (reached > root)] <- distance
+    if (reached < 2 * root) near <- list(distance = distance, values = found$values)
+    newton <- distance - (root - reached) * reached / (side * found$score[j])
+    valid <- isTRUE(newton >= bracket[1] && newton <= min(bracket[2], 4 * distance) && reached > 0)
+    if (valid && abs(reached - root) < 0.03) {
+      return(top$values[[j]] + side * min(newton, room))
+    }
+    if (diff(bracket) < 1e-3 * distance) {
+      return(top$values[[j]] + side * distance)
+    }
+    distance <- min(if (valid) newton else min(mean(bracket), 4 * distance), room)
+  }
+  if (is.finite(bracket[2])) NA_real_ else edge
+}

@@ -1,0 +1,237 @@
+// The likelihood of a series of counts under a model, and its derivatives by the model's
+// parameters.
+#ifndef STANDMATRIX_COUNT_SERIES_H_
+#define STANDMATRIX_COUNT_SERIES_H_
+
+#include <standmatrix/count_exact.h>
+#include <standmatrix/count_marginal.h>
+#include <standmatrix/monitor.h>
+#include <standmatrix/step.h>
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+#include <vector>
+
+namespace standmatrix {
+
+// Pairs of successive counts, a column for each.
+struct CountData {
+  Matrix from;
+  Matrix to;
+  Vector area;
+  Vector span;  // steps between the two counts
+  IntVector conditions;
+
+  Index size() const { return from.cols(); }
+  CountPair pair(Index t, const Species& species) const {
+    return {from.col(t).segment(species.first, species.size).cast<int>(),
+            to.col(t).segment(species.first, species.size).cast<int>()};
+  }
+};
+
+// Turns a species' rates into those of one step `span` times as long: survival and recruitment
+// compound, and a survivor's upgrowth is in proportion. False if that upgrowth had to be capped.
+inline bool stretch_step(const Species& species, Index s, double span, Transition& rates) {
+  bool within = true;
+  const double dying = rates.mortality[species.first];
+  rates.ingrowth[s] *= dying > 0 ? -std::expm1(span * std::log1p(-dying)) / dying : span;
+  for (Index i = species.first; i < species.first + species.size; ++i) {
+    const double living = 1 - rates.mortality[i];
+    const double moving = living > 0 ? span * rates.upgrowth[i] / living : 0;
+    const double lasting = std::pow(living, span);
+    within = within && moving <= 1;
+    rates.recruitment[i] = std::pow(living + rates.recruitment[i], span) - lasting;
+    rates.mortality[i] = 1 - lasting;
+    rates.upgrowth[i] = lasting * std::min(moving, 1.0);
+    rates.stasis[i] = lasting - rates.upgrowth[i];
+  }
+  return within;
+}
+
+// The rates of every pair, a column for each: stasis, upgrowth and mortality by class, then the
+// mean number of recruits by species. They depend on stems/ha (Clemencon & Zetlaoui 2010, eq. 7).
+inline Matrix count_rates(const Model& model, const CountData& data, Matrix* clamped = nullptr) {
+  const Index n = model.size();
+  Matrix result(3 * n + model.species_count(), data.size());
+  Matrix capped = Matrix::Zero(model.species_count(), kRoleCount);
+  Stepper stepper(model);
+  Vector stems(n);
+  Transition rates;
+  for (Index t = 0; t < data.size(); ++t) {
+    stems = data.from.col(t) / data.area[t];
+    rates = stepper.rates(stems, model.conditions(data.conditions[t]));
+    for (Index s = 0; s < model.species_count(); ++s) {
+      const Species& one = model.species[s];
+      if (data.span[t] != 1 && !stretch_step(one, s, data.span[t], rates)) capped(s, kUpgrowth) = 1;
+      const double per_capita =
+          rates.recruitment.segment(one.first, one.size).dot(stems.segment(one.first, one.size));
+      result(3 * n + s, t) = data.area[t] * (per_capita + rates.ingrowth[s]);
+    }
+    result.col(t).head(n) = rates.stasis;
+    result.col(t).segment(n, n) = rates.upgrowth;
+    result.col(t).segment(2 * n, n) = rates.mortality;
+  }
+  if (clamped != nullptr) *clamped = stepper.clamped().cwiseMax(capped);
+  return result;
+}
+
+// The entries of all rate tables, end to end, are `offset + map * parameters`.
+struct CountParameters {
+  Vector offset;
+  Matrix map;
+  Vector lower;
+  Vector upper;
+
+  void apply(const Vector& values, Model& model) const {
+    const Vector entries = offset + map.lazyProduct(values);
+    const double* next = entries.data();
+    const auto fill = [&next](auto& part) {
+      std::copy_n(next, part.size(), part.data());
+      next += part.size();
+    };
+    for (Species& species : model.species) {
+      for (RateTable& table : species.rates) {
+        fill(table.intercept);
+        fill(table.base);
+        fill(table.scale);
+        fill(table.slopes);
+        fill(table.feature_slopes);
+      }
+    }
+  }
+
+  // The derivative of count_rates() by parameter j, by differences that stay within its bounds.
+  Matrix slope(Vector values, Index j, Model& model, const CountData& data) const {
+    const double reach = 1e-5 * std::max(std::abs(values[j]), 1e-2);
+    const double above = std::min(values[j] + reach, upper[j]);
+    const double below = std::max(values[j] - reach, lower[j]);
+    values[j] = above;
+    apply(values, model);
+    const Matrix high = count_rates(model, data);
+    values[j] = below;
+    apply(values, model);
+    return (high - count_rates(model, data)) / (above - below);
+  }
+};
+
+class CountSeries {
+ public:
+  // With `lifted`, no rate is below kSmallestRate: a search then meets no infinite likelihood, and
+  // a rate of zero has a derivative.
+  CountSeries(const Model& model, const CountData& data, Matrix rates, bool lifted)
+      : model_(model), data_(data), rates_(std::move(rates)), lifted_(lifted) {}
+
+  // By pair. `score`, if given, receives the derivatives, laid out as the rates are.
+  Vector log_likelihood(bool exact, Matrix* score, Monitor& monitor) const {
+    Vector result = Vector::Zero(data_.size());
+    if (score != nullptr) score->resize(rates_.rows(), rates_.cols());
+    for (Index t = 0; t < data_.size(); ++t) {
+      for (Index s = 0; s < model_.species_count(); ++s) {
+        const CountPair counts = data_.pair(t, model_.species[s]);
+        const FlowRates rates = flows(t, s);
+        FlowRates by_rate;
+        if (exact) {
+          const ExactCounts chain(counts, rates);
+          result[t] += chain.log_likelihood();
+          if (score != nullptr) {
+            by_rate = std::isfinite(result[t]) ? chain.score() : FlowRates::zero(counts.size());
+          }
+        } else {
+          result[t] += marginal_log_likelihood(counts, rates, score ? &by_rate : nullptr);
+        }
+        if (score != nullptr) store(by_rate, s, score->col(t));
+      }
+      monitor.tick();
+    }
+    return result;
+  }
+
+  // The expected information of the marginal likelihood, and the variance of its score, given the
+  // derivative of the rates by each parameter.
+  std::pair<Matrix, Matrix> marginal_information(const std::vector<Matrix>& slopes,
+                                                 Monitor& monitor) const {
+    const auto count = static_cast<Index>(slopes.size());
+    Matrix own = Matrix::Zero(count, count);
+    Matrix shared = own;
+    for (Index t = 0; t < data_.size(); ++t) {
+      for (Index s = 0; s < model_.species_count(); ++s) {
+        const IntVector from = data_.pair(t, model_.species[s]).from;
+        const FlowRates rates = flows(t, s);
+        std::optional<ClassScores> lower;
+        for (Index i = 0; i < from.size(); ++i) {
+          ClassScores scores{ClassFlows(from, rates, i)};
+          const Matrix slope = class_slopes(slopes, t, s, i);
+          own += quadratic(slope, scores.variance, slope);
+          if (lower) {
+            const Matrix covariance = neighbour_covariance(
+                *lower, scores, from[i - 1], rates.stasis[i - 1], rates.upgrowth[i - 1]);
+            shared += quadratic(class_slopes(slopes, t, s, i - 1), covariance, slope);
+          }
+          lower = std::move(scores);
+        }
+      }
+      monitor.tick();
+    }
+    return {own, own + shared + shared.transpose()};
+  }
+
+ private:
+  static constexpr double kSmallestRate = 1e-9;
+
+  static Matrix quadratic(const Matrix& left, const Matrix& middle, const Matrix& right) {
+    const Matrix half = middle.lazyProduct(right);
+    return left.transpose().lazyProduct(half);
+  }
+
+  Matrix class_slopes(const std::vector<Matrix>& slopes, Index t, Index s, Index i) const {
+    const Index place = model_.species[s].first + i;
+    const Index arrival = i == 0 ? 3 * model_.size() + s : model_.size() + place - 1;
+    Matrix result(2, static_cast<Index>(slopes.size()));
+    for (Index j = 0; j < result.cols(); ++j) {
+      result(0, j) = slopes[j](place, t);
+      result(1, j) = slopes[j](arrival, t);
+    }
+    return result;
+  }
+
+  FlowRates flows(Index t, Index s) const {
+    const Index n = model_.size();
+    const Index first = model_.species[s].first;
+    const Index size = model_.species[s].size;
+    const auto all = rates_.col(t);
+    FlowRates rates{all.segment(first, size), all.segment(n + first, size),
+                    all.segment(2 * n + first, size), all[3 * n + s]};
+    if (!lifted_) return rates;
+    rates.recruits = std::max(rates.recruits, kSmallestRate);
+    for (Index i = 0; i < size; ++i) {
+      const double staying = std::max(rates.stasis[i], kSmallestRate);
+      const double moving = i + 1 < size ? std::max(rates.upgrowth[i], kSmallestRate) : 0;
+      const double dying = std::max(rates.mortality[i], kSmallestRate);
+      const double total = staying + moving + dying;
+      rates.stasis[i] = staying / total;
+      rates.upgrowth[i] = moving / total;
+      rates.mortality[i] = dying / total;
+    }
+    return rates;
+  }
+
+  void store(const FlowRates& values, Index s, VectorRef column) const {
+    const Index n = model_.size();
+    const Species& species = model_.species[s];
+    column.segment(species.first, species.size) = values.stasis;
+    column.segment(n + species.first, species.size) = values.upgrowth;
+    column.segment(2 * n + species.first, species.size) = values.mortality;
+    column[3 * n + s] = values.recruits;
+  }
+
+  const Model& model_;
+  const CountData& data_;
+  Matrix rates_;
+  bool lifted_;
+};
+
+}  // namespace standmatrix
+
+#endif  // STANDMATRIX_COUNT_SERIES_H_

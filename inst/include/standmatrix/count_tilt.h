@@ -1,0 +1,85 @@
+// Exponential tilting of one step's flows. Weighting each tree that ends in class i by exp(t[i])
+// gives rates of the same family, under which the observed counts are the expected ones. Tails may
+// then be cut however unlikely those counts were under the original rates.
+#ifndef STANDMATRIX_COUNT_TILT_H_
+#define STANDMATRIX_COUNT_TILT_H_
+
+#include <standmatrix/count_law.h>
+
+#include <cmath>
+#include <utility>
+
+namespace standmatrix {
+
+struct TiltedFlows {
+  FlowRates rates;
+  double log_factor = 0;  // log P(counts) - log P(counts under `rates`)
+};
+
+inline TiltedFlows tilt_flows(const CountPair& counts, const FlowRates& rates, const Vector& tilt) {
+  const Vector weight = tilt.array().exp();
+  TiltedFlows result{rates, rates.recruits * (weight[0] - 1) - tilt.dot(counts.to.cast<double>())};
+  result.rates.recruits *= weight[0];
+  for (Index i = 0; i < counts.size(); ++i) {
+    const double staying = rates.stasis[i] * weight[i];
+    const double moving = i + 1 < counts.size() ? rates.upgrowth[i] * weight[i + 1] : 0;
+    const double total = staying + moving + rates.mortality[i];
+    result.rates.stasis[i] = staying / total;
+    result.rates.upgrowth[i] = moving / total;
+    result.rates.mortality[i] /= total;
+    result.log_factor += counts.from[i] * std::log(total);
+  }
+  return result;
+}
+
+// The Newton step for log_factor, whose Hessian is the tridiagonal covariance of the next counts
+// (Clemencon & Zetlaoui 2010, eq. 12). Returns the decrement. The ridge limits steps to about 3.
+inline double tilt_direction(const CountPair& counts, const FlowRates& rates, Vector& step) {
+  const Index size = counts.size();
+  Vector pivot(size);
+  Vector link(size);
+  double arriving = rates.recruits;
+  double variance = rates.recruits;
+  double decrement = 0;
+  for (Index i = 0; i < size; ++i) {
+    const double staying = counts.from[i] * rates.stasis[i];
+    step[i] = counts.to[i] - staying - arriving;
+    pivot[i] =
+        (variance + staying * (1 - rates.stasis[i])) * (1 + 1e-10) + std::abs(step[i]) / 3 + 1e-9;
+    if (i > 0) {
+      step[i] -= link[i - 1] * step[i - 1] / pivot[i - 1];
+      pivot[i] -= link[i - 1] * link[i - 1] / pivot[i - 1];
+    }
+    decrement += step[i] * step[i] / pivot[i];
+    link[i] = -staying * rates.upgrowth[i];
+    arriving = counts.from[i] * rates.upgrowth[i];
+    variance = arriving * (1 - rates.upgrowth[i]);
+  }
+  for (Index i = size - 1; i >= 0; --i) {
+    step[i] = (step[i] - (i + 1 < size ? link[i] * step[i + 1] : 0)) / pivot[i];
+  }
+  return decrement;
+}
+
+// Any tilt gives the same likelihood, so a rough one will do. The counts must be possible.
+inline TiltedFlows centre_flows(const CountPair& counts, const FlowRates& rates) {
+  Vector tilt = Vector::Zero(counts.size());
+  Vector step(counts.size());
+  TiltedFlows best{rates, 0};
+  for (int iteration = 0; iteration < 1000; ++iteration) {
+    if (tilt_direction(counts, best.rates, step) < 0.05) break;
+    TiltedFlows trial = tilt_flows(counts, rates, tilt + step);
+    for (int halving = 0; halving < 40 && !(trial.log_factor < best.log_factor); ++halving) {
+      step /= 2;
+      trial = tilt_flows(counts, rates, tilt + step);
+    }
+    if (!(trial.log_factor < best.log_factor)) break;
+    tilt += step;
+    best = std::move(trial);
+  }
+  return best;
+}
+
+}  // namespace standmatrix
+
+#endif  // STANDMATRIX_COUNT_TILT_H_
