@@ -40,9 +40,10 @@ tree_basal_area <- function(dbh) pi * (dbh / 200)^2
 
 # `rates` has `growth` or `upgrowth`, `mortality`, and optionally `recruitment` and `ingrowth`.
 # `members` names the census species that the block stands for; NULL means any tree.
+# Without `check`, rates out of range are clamped instead of refused.
 # `fixed` holds the transition rates where they depend on neither stand nor covariates.
 new_block <- function(breaks, rates, step, at = "midpoint", combine = "conditional",
-                      members = NULL, call = caller_env()) {
+                      members = NULL, check = TRUE, call = caller_env()) {
   block <- list(
     breaks = finite_breaks(breaks), at = at, combine = combine, members = members,
     rates = Filter(Negate(is.null), rates)
@@ -56,7 +57,7 @@ new_block <- function(breaks, rates, step, at = "midpoint", combine = "condition
     block$tables$upgrowth$base <- block$tables$upgrowth$base * per_cm
     block$tables$upgrowth$scale <- block$tables$upgrowth$scale * per_cm
   }
-  check_block(block, step, call)
+  if (check) check_block(block, step, call)
   if (!any(vapply(block$tables, table_varies, logical(1)))) {
     model <- new_usher_model(list(all = block), step)
     rates <- model_step_cpp(model_engine(model), numeric(length(breaks) - 1), 1, FALSE)

@@ -1,6 +1,6 @@
 # Sizes beyond which work is refused at once, before it can exhaust memory.
 
-size_limits <- c(classes = 1e5, dense_classes = 5000, states = 500, output_rows = 1e8)
+size_limits <- c(classes = 1e5, dense_classes = 5000, states = 100, output_rows = 1e8)
 
 #' Size limits
 #'
@@ -12,7 +12,7 @@ size_limits <- c(classes = 1e5, dense_classes = 5000, states = 500, output_rows 
 #' |---|---|---|
 #' | `classes` | 100,000 | Diameter classes of one species |
 #' | `dense_classes` | 5,000 | Rows of a full square matrix |
-#' | `states` | 500 | States of a mosaic model |
+#' | `states` | 100 | States of a mosaic model |
 #' | `output_rows` | 100,000,000 | Rows or values of one result |
 #'
 #' @name standmatrix-limits
@@ -24,7 +24,7 @@ check_limit <- function(size, limit, remedy, call = caller_env()) {
     cli::cli_abort(c(
       "This needs {format_count(size)} {gsub('_', ' ', limit)}; the limit is {format_count(most)}.",
       i = "{remedy}",
-      i = "See {.code ?`standmatrix-limits`}."
+      i = "See {.code help(\"standmatrix-limits\")}."
     ), call = call)
   }
   invisible(size)

@@ -104,8 +104,7 @@ Rcpp::List fit_proportion_cpp(const Rcpp::List& part, const Rcpp::NumericVector&
 
 // A column of parameters for each replicate: of the bootstrap, or with `groups` of the jackknife.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List refit_cpp(const Rcpp::List& job, const Rcpp::List& problem, double seed, int purpose,
-                     int groups) {
+Rcpp::List refit_cpp(const Rcpp::List& job, const Rcpp::List& problem, double seed, int groups) {
   const Rcpp::List parts = problem["parts"];
   const Rcpp::List growth = parts[sm::kGrowthPart];
   const sm::Population population{{to_matrix(growth["design"])},
@@ -129,9 +128,8 @@ Rcpp::List refit_cpp(const Rcpp::List& job, const Rcpp::List& problem, double se
   sm::Matrix parameters(Rcpp::as<int>(problem["parameters"]), work.count());
   std::vector<int> states(work.count());
   work.run([&](sm::Index slot, int /*worker*/, sm::Monitor& /*monitor*/) {
-    sm::Stream stream(static_cast<std::uint64_t>(seed), work.item(slot), purpose);
-    const sm::Vector counts = groups > 0 ? sm::jackknife_counts(units, work.item(slot), groups)
-                                         : sm::bootstrap_counts(units, stream);
+    const sm::Vector counts =
+        sm::replicate_counts(units, static_cast<std::uint64_t>(seed), work.item(slot), groups);
     std::array<sm::Vector, sm::kPartCount> sums;
     for (std::size_t part = 0; part < tallies.size(); ++part)
       sums[part] = tallies[part].sums(counts);
@@ -145,11 +143,11 @@ Rcpp::List refit_cpp(const Rcpp::List& job, const Rcpp::List& problem, double se
                             Rcpp::Named("state") = states);
 }
 
-// The counts of one bootstrap replicate, for estimators that are refitted in R.
+// The counts of one replicate, for estimators that are refitted in R.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector bootstrap_counts_cpp(int units, double seed, int item, int purpose) {
-  sm::Stream stream(static_cast<std::uint64_t>(seed), item - 1, purpose);
-  return glue::from_vector(sm::bootstrap_counts(units, stream));
+Rcpp::NumericVector replicate_counts_cpp(int units, double seed, int item, int groups) {
+  return glue::from_vector(
+      sm::replicate_counts(units, static_cast<std::uint64_t>(seed), item - 1, groups));
 }
 
 // For each item's column of parameters: lambda, and 1 if upgrowth was capped.

@@ -10,7 +10,7 @@ test_that("errors name the argument, what was expected and what was found", {
 })
 
 test_that("limits refuse large work, and can be raised", {
-  expect_error(check_limit(501, "states", "Use fewer."), "501 states; the limit is 500")
+  expect_error(check_limit(501, "states", "Use fewer."), "501 states; the limit is 100")
   withr::local_options(standmatrix.limits = c(states = 600))
   expect_equal(check_limit(501, "states", "Use fewer."), 501)
 })

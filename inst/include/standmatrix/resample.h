@@ -59,16 +59,16 @@ class Tally {
   Eigen::SparseMatrix<double, Eigen::RowMajor> entries_;
 };
 
-inline Vector bootstrap_counts(Index units, Stream& stream) {
-  Vector counts = Vector::Zero(units);
+// How often each unit is in a replicate of the bootstrap or, with `groups`, of the jackknife that
+// leaves out one of that many interleaved groups.
+inline Vector replicate_counts(Index units, std::uint64_t seed, Index replicate, Index groups) {
+  Vector counts = Vector::Constant(units, groups > 0 ? 1 : 0);
+  if (groups > 0) {
+    for (Index i = replicate; i < units; i += groups) counts[i] = 0;
+    return counts;
+  }
+  Stream stream(seed, replicate);
   for (Index i = 0; i < units; ++i) counts[stream.index(static_cast<std::uint32_t>(units))] += 1;
-  return counts;
-}
-
-// Leaves out one of `groups` interleaved groups of units.
-inline Vector jackknife_counts(Index units, Index group, Index groups) {
-  Vector counts = Vector::Ones(units);
-  for (Index i = group; i < units; i += groups) counts[i] = 0;
   return counts;
 }
 

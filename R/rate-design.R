@@ -1,0 +1,192 @@
+# Formulas of fitted rates: their model matrices, and the tables that the step function reads.
+
+form_variables <- function(form) {
+  if (inherits(form, "formula")) all.vars(form[[length(form)]]) else character()
+}
+
+# A one-sided formula that carries only the constants and functions it names, not the caller's data.
+portable_formula <- function(form, columns, arg, call) {
+  home <- environment(form) %||% baseenv()
+  right <- form[[length(form)]]
+  variables <- all.vars(right)
+  kept <- new.env(parent = baseenv())
+  for (name in setdiff(all.names(right), c(variables, "::"))) {
+    fun <- get0(name, home, mode = "function")
+    if (!is.null(fun) && !identical(fun, get0(name, baseenv()))) assign(name, fun, kept)
+  }
+  for (name in setdiff(variables, columns)) {
+    value <- get0(name, home)
+    # A constant belongs inside a term; a whole term of that name is a missing column.
+    if (!is.atomic(value) || is.null(value) || name %in% formula_parts(right)) {
+      cli::cli_abort(c(
+        "{.arg {arg}} uses {.val {name}}, which the census does not have.",
+        i = "Formulas may use {.val dbh} (except for recruitment), the stand indices
+             {.val {stand_index_names}}, and the columns of {.fn census_visits}."
+      ), call = call)
+    }
+    assign(name, value, kept)
+  }
+  stats::as.formula(call("~", right), env = kept)
+}
+
+formula_parts <- function(right) {
+  if (is.name(right)) {
+    return(as.character(right))
+  }
+  operator <- is.call(right) && deparse(right[[1]])[1] %in% c("+", "-", "*", ":", "(", "|")
+  if (operator) unlist(lapply(as.list(right)[-1], formula_parts))
+}
+
+# The design of `form` on `frame`, whose variables are complete. `$matrix` is for the caller to use
+# and drop.
+new_design <- function(form, frame, arg, call) {
+  fail <- function(error) {
+    cli::cli_abort("The formula in {.arg {arg}} cannot be evaluated.", parent = error, call = call)
+  }
+  values <- tryCatch(
+    stats::model.frame(form, frame, na.action = stats::na.pass, drop.unused.levels = TRUE),
+    error = fail
+  )
+  terms <- attr(values, "terms")
+  if (!is.null(attr(terms, "offset"))) {
+    cli::cli_abort(c(
+      "{.arg {arg}} cannot have an offset.",
+      i = "The length of each interval is allowed for already."
+    ), call = call)
+  }
+  x <- tryCatch(stats::model.matrix(terms, values), error = fail)
+  if (ncol(x) == 0) cli::cli_abort("{.arg {arg}} has no terms. Use {.code ~ 1}.", call = call)
+  check_design_finite(x, call)
+  levels <- stats::.getXlevels(terms, values)
+  template <- values[1, , drop = FALSE]
+  for (name in names(levels)) template[[name]] <- factor(template[[name]], levels[[name]])
+  list(
+    terms = terms, levels = levels, template = template, contrasts = attr(x, "contrasts"),
+    assign = attr(x, "assign"), names = colnames(x),
+    variables = intersect(all.vars(form), names(frame)), matrix = unname(x)
+  )
+}
+
+check_design_finite <- function(x, call) {
+  bad <- colnames(x)[colSums(!is.finite(x)) > 0]
+  if (length(bad) > 0) {
+    cli::cli_abort(c(
+      "The term{?s} {.code {bad}} {?is/are} not finite in {sum(!is.finite(rowSums(x)))} row{?s}.",
+      i = "Look for missing values, and for logs of zero such as that of an empty plot."
+    ), call = call)
+  }
+}
+
+check_design_rank <- function(x, names, arg, call) {
+  decomposition <- qr(x)
+  if (decomposition$rank < ncol(x)) {
+    aliased <- names[decomposition$pivot[seq(decomposition$rank + 1, ncol(x))]]
+    cli::cli_abort(c(
+      "The data cannot tell {.code {aliased}} from the other terms of {.arg {arg}}.",
+      i = "Use a simpler form, or more trees."
+    ), call = call)
+  }
+}
+
+design_matrix <- function(design, data, call = caller_env()) {
+  check_columns(data, design$variables, "newdata", call)
+  values <- tryCatch(
+    stats::model.frame(design$terms, data, na.action = stats::na.pass, xlev = design$levels),
+    error = function(error) {
+      cli::cli_abort("The rate cannot be evaluated for these data.", parent = error, call = call)
+    }
+  )
+  x <- stats::model.matrix(design$terms, values, contrasts.arg = design$contrasts)
+  check_design_finite(x, call)
+  unname(x[, , drop = FALSE])
+}
+
+# What each variable of the formula, such as `I(dbh^2)`, is made of.
+variable_kinds <- function(design) {
+  vapply(as.list(attr(design$terms, "variables"))[-1], function(expression) {
+    used <- intersect(all.vars(expression), design$variables)
+    if (all(used == "dbh")) {
+      "dbh"
+    } else if (is.name(expression) && used[1] %in% stand_index_names) {
+      "index"
+    } else if (!any(used %in% c("dbh", stand_index_names))) {
+      "covariate"
+    } else {
+      "tangled"
+    }
+  }, character(1))
+}
+
+# For each column of the model matrix, the numbers of the variables that it multiplies.
+column_variables <- function(design) {
+  factors <- attr(design$terms, "factors")
+  lapply(design$assign, function(term) if (term == 0) integer() else which(factors[, term] > 0))
+}
+
+# The factor of each column that comes from variables of one kind, the others being set to 1.
+design_factor <- function(design, data, kind, call) {
+  kinds <- variable_kinds(design)
+  values <- design$template[rep(1, nrow(data)), , drop = FALSE]
+  expressions <- as.list(attr(design$terms, "predvars"))[-1]
+  for (j in seq_along(kinds)) {
+    if (kinds[j] == kind) {
+      value <- eval(expressions[[j]], data, environment(design$terms))
+      levels <- design$levels[[names(values)[j]]]
+      unseen <- if (!is.null(levels)) setdiff(as.character(value), levels)
+      if (length(unseen) > 0 || is.numeric(values[[j]]) && !is.numeric(value)) {
+        cli::cli_abort(c(
+          "{.code {names(values)[j]}} has values unlike those that the rate was fitted to.",
+          x = "Found {list_some(unseen %||% unique(value))}."
+        ), call = call)
+      }
+      values[[j]] <- if (is.null(levels)) value else factor(as.character(value), levels)
+    } else if (is.numeric(values[[j]])) {
+      values[[j]][] <- 1
+    }
+  }
+  attr(values, "terms") <- design$terms
+  x <- stats::model.matrix(design$terms, values, contrasts.arg = design$contrasts)
+  x[, !vapply(column_variables(design), function(j) kind %in% kinds[j], logical(1))] <- 1
+  check_design_finite(x, call)
+  unname(x[, , drop = FALSE])
+}
+
+# A column fits the table if it is a function of dbh times one index, or times covariates.
+design_columns <- function(design) {
+  kinds <- variable_kinds(design)
+  numeric <- vapply(design$template, is.numeric, logical(1))
+  columns <- lapply(column_variables(design), function(j) {
+    index <- names(design$template)[j[kinds[j] == "index"]]
+    feature <- "covariate" %in% kinds[j]
+    separable <- length(unique(kinds[j])) <= 1 || all(numeric[j])
+    list(
+      index = c(index, "")[1], feature = feature,
+      fits = !"tangled" %in% kinds[j] && length(index) + feature <= 1 && separable
+    )
+  })
+  lapply(stats::setNames(nm = c("index", "feature", "fits")), function(name) {
+    unlist(lapply(columns, `[[`, name))
+  })
+}
+
+# `...` holds the link and scale of new_rate_table(). A formula that does not fit the table is
+# evaluated by rate_values() instead.
+design_table <- function(rate, design, coefficients, context, ...) {
+  columns <- design_columns(design)
+  if (!all(columns$fits)) {
+    return(callback_table(rate, context, design$variables))
+  }
+  by_class <- design_factor(design, list2DF(list(dbh = context$dbh)), "dbh", context$call)
+  by_class <- by_class * rep(coefficients, each = nrow(by_class))
+  indices <- setdiff(columns$index, "")
+  slopes <- by_class %*% outer(columns$index, stats::setNames(nm = indices), "==")
+  new_rate_table(
+    rowSums(by_class[, columns$index == "" & !columns$feature, drop = FALSE]),
+    slopes = slopes, feature_slopes = by_class[, columns$feature, drop = FALSE],
+    covariates = setdiff(design$variables, c("dbh", stand_index_names)), ...
+  )
+}
+
+design_features <- function(design, covariates, call) {
+  design_factor(design, covariates, "covariate", call)[, design_columns(design)$feature, drop = FALSE]
+}

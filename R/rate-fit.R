@@ -1,0 +1,126 @@
+# What the fitted rates share.
+
+# In the order of Outcome in scoring.h.
+fit_outcomes <- c("converged", "unbounded", "singular", "stalled")
+
+# Besides what the glm generics read, a fitted rate keeps its `design`, the rows it was fitted to
+# (`data`), and the `part` and `tally` from which C++ refits it. `cautions` become warnings.
+new_rate_fit <- function(kind, source, coefficients, vcov, log_lik, ...) {
+  dimnames(vcov) <- list(names(coefficients), names(coefficients))
+  fit <- list(
+    kind = kind, population = source$name, members = source$members, coefficients = coefficients,
+    vcov = vcov, log_lik = log_lik, ...
+  )
+  stamp_format(structure(fit, class = c(paste0(kind, "_fit"), "rate_fit")), "rate")
+}
+
+# The last step of each public fit.
+finish_rate_fit <- function(fit, call) {
+  warn_cautions(fit$cautions, fit$population)
+  fit$call <- call
+  fit
+}
+
+warn_cautions <- function(cautions, population) {
+  prefix <- if (population == "all") "" else paste0(population, ": ")
+  for (caution in cautions) cli::cli_warn("{prefix}{caution}", class = "standmatrix_caution")
+}
+
+# A string among `choices`, or a formula.
+check_form <- function(form, choices, arg = caller_arg(form), call = caller_env()) {
+  if (!inherits(form, "formula") && !(rlang::is_string(form) && form %in% choices)) {
+    options <- paste0(paste0('"', choices, '", ', collapse = "", recycle0 = TRUE))
+    abort_argument(form, paste0(options, if (nzchar(options)) "or ", "a formula"), arg, call)
+  }
+  invisible(form)
+}
+
+format_form <- function(form) if (is.character(form)) form else deparse1(form)
+
+# The rows where `wanted` holds and no variable is missing, and the count of the others by reason.
+# `reasons` is a named list of logical vectors that rule rows out.
+usable_rows <- function(frame, wanted, variables, reasons = list()) {
+  for (name in variables) reasons[[paste("without", name)]] <- is.na(frame[[name]])
+  left_out <- integer()
+  for (reason in names(reasons)) {
+    left_out[reason] <- sum(wanted & reasons[[reason]])
+    wanted <- wanted & !reasons[[reason]]
+  }
+  list(rows = which(wanted), left_out = left_out[left_out > 0])
+}
+
+check_enough <- function(usable, kind, data, call) {
+  if (length(usable$rows) == 0) {
+    cli::cli_abort(c(
+      "{.val {data$name}} has no interval from which to estimate {kind}.",
+      x = if (length(usable$left_out) > 0) "Left out: {format_left_out(usable$left_out)}.",
+      i = "Pool it with other species, or see {.fn census_problems}."
+    ), call = call)
+  }
+}
+
+format_left_out <- function(left_out) {
+  paste(format_count(left_out), names(left_out), collapse = ", ")
+}
+
+# Rows with the same values in `columns` share a cell. `first` is a row of each cell.
+row_cells <- function(frame, columns) {
+  cell <- if (length(columns) == 0) rep(1L, nrow(frame)) else group_ids(frame[columns])
+  list(cell = cell, first = match(seq_len(max(cell)), cell), size = max(cell))
+}
+
+invert_information <- function(information) {
+  scale <- 1 / sqrt(diag(information))
+  inverse <- tryCatch(
+    chol2inv(chol(information * outer(scale, scale))) * outer(scale, scale),
+    error = function(error) NULL
+  )
+  # A parameter that the data do not bound has an infinite variance.
+  if (is.null(inverse) || anyNA(inverse)) diag(Inf, nrow(information)) else inverse
+}
+
+# The covariance of an estimate under sampling weights. With equal weights it is glm's.
+weighted_vcov <- function(gradient, information, weight) {
+  bread <- invert_information(crossprod(gradient * sqrt(information * weight)))
+  if (!all(is.finite(bread)) || diff(range(weight)) < 1e-12) {
+    return(bread)
+  }
+  bread %*% crossprod(gradient * (sqrt(information) * weight)) %*% bread
+}
+
+# The linear predictor of a fitted rate for rows of data, and its gradient by the coefficients.
+rate_predictor <- function(rate, data, call) UseMethod("rate_predictor")
+
+#' @export
+rate_predictor.growth_fit <- function(rate, data, call) {
+  linear_predictor(design_matrix(rate$design, data, call), rate$coefficients)
+}
+
+#' @export
+rate_predictor.mortality_fit <- function(rate, data, call) {
+  x <- design_matrix(rate$design, data, call)
+  mortality_predictor(x, rate$coefficients, rate$part$exponential)
+}
+
+#' @export
+rate_predictor.recruitment_fit <- function(rate, data, call) recruitment_predictor(rate, data, call)
+
+linear_predictor <- function(x, coefficients) {
+  list(link = drop(x %*% coefficients), gradient = x)
+}
+
+check_rate_role <- function(rate, context, roles) {
+  check_format(rate, "rate", context$role, context$call)
+  if (!context$role %in% roles) {
+    cli::cli_abort(
+      "A fit of {rate$kind} cannot be used as {.arg {context$role}}. Give it as {.arg {roles[1]}}.",
+      call = context$call
+    )
+  }
+}
+
+#' @export
+rate_features.rate_fit <- function(rate, covariates, context) { # nolint: object_name_linter.
+  design <- if (context$role == "establishment") rate$zero_design else rate$design
+  design_features(design, covariates, context$call)
+}

@@ -1,0 +1,109 @@
+# Sets of parameters that reflect a fit's sampling error, and the models that they give. A set is a
+# list of `parameters` (a column for each draw, the blocks stacked) and their `state`.
+
+fit_parameters <- function(fit) {
+  unlist(lapply(fit$blocks, block_parameters), use.names = FALSE)
+}
+
+is_outside <- function(fit) isTRUE(fit$blocks[[1]]$classwise$outside)
+
+# Replicates of the bootstrap or, with `groups`, of the jackknife. All species share the draw of
+# units. One that vanishes from a replicate while others remain keeps its fitted rates there.
+resampled_draws <- function(fit, units, replicates, seed, threads, groups = 0, call = caller_env()) {
+  refits <- lapply(fit$blocks, refit_block, units, replicates, seed, threads, groups, call)
+  states <- matrix(unlist(lapply(refits, function(x) match(x$state, replicate_states))), replicates)
+  parameters <- do.call(rbind, lapply(unname(refits), `[[`, "parameters"))
+  state <- replicate_states[states[cbind(seq_len(replicates), max.col(states, "first"))]]
+  partly <- state == "failed" & rowSums(states < length(replicate_states)) > 0
+  gaps <- is.na(parameters) & rep(partly, each = nrow(parameters))
+  parameters[gaps] <- fit_parameters(fit)[row(parameters)[gaps]]
+  state[partly] <- "lost_species"
+  list(parameters = parameters, state = state, units = units, seed = seed, groups = groups)
+}
+
+jackknife_draws <- function(fit, units, most, threads, call) {
+  groups <- min(units$count, most)
+  resampled_draws(fit, units, groups, 0, threads, groups, call)
+}
+
+# A matrix whose product with its transpose is the jackknife covariance of the parameters.
+parameter_spread <- function(fit, units, threads, call) {
+  if (is_outside(fit)) {
+    cli::cli_abort(c(
+      "The {.val {fit$settings$estimator}} estimator has no covariance of its parameters.",
+      i = "Use {.code method = \"bootstrap\"}."
+    ), call = call)
+  }
+  draws <- jackknife_draws(fit, units, 1000, threads, call)
+  kept <- draws$parameters[, draws$state != "failed", drop = FALSE]
+  n <- ncol(kept)
+  if (n < 2) abort_too_few(fit, "too little data for a covariance", call)
+  centred <- (kept - rowMeans(kept)) * sqrt((n - 1) / n)
+  scale <- pmax(sqrt(rowSums(centred^2)), 1e-300)
+  parts <- svd(centred / scale, nv = 0)
+  # Signs are fixed so that a seed gives the same draws with any LAPACK.
+  signs <- sign(parts$u[cbind(max.col(t(abs(parts$u)), "first"), seq_along(parts$d))])
+  list(
+    root = scale * parts$u * rep(signs * parts$d, each = nrow(kept)), state = draws$state
+  )
+}
+
+given_draws <- function(parameters) {
+  list(parameters = parameters, state = rep("fitted", ncol(parameters)))
+}
+
+normal_draws <- function(fit, root, replicates, seed) {
+  given_draws(fit_parameters(fit) + root %*% stream_draws(seed, ncol(root), replicates))
+}
+
+# The model of one draw, or NULL if it has none.
+draw_model <- function(i, fit, draws) {
+  if (draws$state[i] == "failed") {
+    return(NULL)
+  }
+  sizes <- vapply(fit$blocks, function(block) sum(lengths(block_parameters(block))), numeric(1))
+  parameters <- split(draws$parameters[, i], rep(seq_along(sizes), sizes))
+  counts <- if (is_outside(fit)) {
+    replicate_counts_cpp(draws$units$count, draws$seed, i, draws$groups)
+  }
+  blocks <- Map(function(block, values) {
+    own <- if (is.null(counts)) block$classwise else refit_outside(block, fit$settings, draws$units, counts)
+    if (is.null(counts) || !is.null(own)) rebuild_block(block, values, fit$step, own)
+  }, fit$blocks, parameters)
+  if (all(lengths(blocks) > 0)) new_usher_model(blocks, fit$step)
+}
+
+# A fit without what refitting does not need, to send to workers.
+without_census <- function(fit) {
+  fit$census <- NULL
+  fit
+}
+
+# A list of plausible models, for carrying parameter uncertainty into other results.
+model_draws <- function(fit, replicates, method = c("bootstrap", "montecarlo"), seed = NULL,
+                        threads = NULL, call = caller_env()) {
+  check_fit(fit, call = call)
+  check_count(replicates, call = call)
+  method <- rlang::arg_match(method, error_call = call)
+  seed <- resolve_seed(seed, call)
+  units <- resampling_units(fit, "auto", NULL, call)
+  draws <- if (method == "bootstrap") {
+    resampled_draws(fit, units, replicates, seed, threads, call = call)
+  } else {
+    normal_draws(fit, parameter_spread(fit, units, threads, call)$root, replicates, seed)
+  }
+  models <- map_items(
+    seq_len(replicates), draw_model, without_census(fit), draws,
+    label = "Drawing models", call = call
+  )
+  failed <- lengths(models) == 0
+  if (all(failed)) cli::cli_abort("No replicate could be refitted; the data are too few.", call = call)
+  lost <- sum(draws$state == "lost_species")
+  if (any(failed) || lost > 0) {
+    cli::cli_warn(
+      "Of {replicates} replicates, {sum(failed)} could not be refitted and are left out, and {lost}
+       lost a rare species, which kept its fitted rates there."
+    )
+  }
+  models[!failed]
+}

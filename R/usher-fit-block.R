@@ -1,0 +1,128 @@
+# Fitting one population: its rates, its classes, and the estimator that joins them.
+
+# Besides what new_block() makes, a fitted block has its `fits` (the three fitted rates),
+# `classwise` (what an estimator keeps of its own), `intervals`, `notes` and `cautions`.
+fit_block <- function(data, settings, call) {
+  estimator <- settings$estimator
+  notes <- character()
+  cautions <- character()
+  lower <- settings$breaks[1]
+  if (any(data$intervals$dbh + 1e-9 < lower & lower > data$min_dbh, na.rm = TRUE)) {
+    data <- raise_threshold(data, lower)
+    notes <- paste0(
+      count_of(data$below, "interval"), " below ", lower, " cm left out; trees that reach it count ",
+      "as recruits."
+    )
+  }
+  if (length(settings$breaks) > 2 && settings$breaks[2] <= data$min_dbh) {
+    cautions <- paste0(
+      "The first class lies below the census's minimum diameter of ", signif(data$min_dbh, 4),
+      " cm, yet recruits enter it. Start `breaks` at that diameter."
+    )
+  }
+  fits <- fit_block_rates(data, settings, call)
+  breaks <- settings$breaks %||% default_breaks(data, fits$growth, settings, call)
+  breaks <- finite_breaks(breaks)
+
+  block <- withCallingHandlers(
+    {
+      classwise <- switch(estimator,
+        regression = NULL,
+        increment = fit_increments(fits$growth, breaks),
+        proportion = fit_proportions(data, fits, breaks, settings$step, call),
+        fit_outside(estimator, data$intervals, breaks, settings$step, settings$control, call)
+      )
+      recruit <- if (estimator == "proportion") {
+        list(survival = (1 - classwise$rates$mortality[1])^(1 / settings$step))
+      } else {
+        recruit_mortality(fits$mortality, data, call)
+      }
+      fits$recruitment <- fit_recruitment(
+        data, settings$recruitment, recruit$survival, "recruitment", call
+      )
+      new_block(
+        breaks, block_rates(fits, classwise), settings$step, settings$at,
+        classwise$combine %||% settings$combine, data$members,
+        call = call
+      )
+    },
+    warning = function(warning) {
+      cautions <<- c(cautions, one_line(conditionMessage(warning)))
+      invokeRestart("muffleWarning")
+    }
+  )
+  c(block, list(
+    fits = fits[c("growth", "mortality", "recruitment")], classwise = classwise,
+    recruit_design = recruit$design, intervals = data$intervals,
+    notes = c(notes, unused_forms(settings), classwise$notes),
+    cautions = c(unlist(lapply(unname(fits), `[[`, "cautions")), classwise$cautions, cautions)
+  ))
+}
+
+estimator_forms <- function(estimator) {
+  switch(estimator,
+    regression = c("growth", "mortality"),
+    increment = "mortality",
+    character()
+  )
+}
+
+# An estimator that has no use for a curve still gets the constant rate, for its empty classes.
+fit_block_rates <- function(data, settings, call) {
+  forms <- list(growth = stats::as.formula("~ 1", baseenv()), mortality = "constant")
+  used <- estimator_forms(settings$estimator)
+  forms[used] <- settings[used]
+  list(
+    mortality = fit_mortality(data, forms$mortality, "mortality", call),
+    growth = fit_growth(data, forms$growth, "growth", call)
+  )
+}
+
+unused_forms <- function(settings) {
+  given <- c(
+    growth = format_form(settings$growth) != "~1", mortality = !identical(settings$mortality, "aic")
+  )
+  unused <- setdiff(names(given)[given], estimator_forms(settings$estimator))
+  paste0("This estimator does not use the argument `", unused, "`.", recycle0 = TRUE)
+}
+
+# The fitted rates, except where the estimator has rates of its own.
+block_rates <- function(fits, classwise) {
+  rates <- fits
+  if (!is.null(classwise$rates[["upgrowth"]])) rates$growth <- NULL
+  rates[names(classwise$rates)] <- classwise$rates
+  rates
+}
+
+default_breaks <- function(data, growth, settings, call) {
+  trees <- data$intervals
+  dbh <- sort(trees$dbh[trees$fate %in% c("survived", "died")], decreasing = TRUE)
+  curves <- settings$estimator %in% c("regression", "smooth")
+  top <- if (curves) {
+    dbh[ceiling(length(dbh) / 1000)]
+  } else {
+    dead <- sort(trees$dbh[trees$fate == "died"], decreasing = TRUE)
+    min(dbh[10], dead[5], dbh[1], na.rm = TRUE)
+  }
+  reach <- 1.5 * max(growth$fitted) * settings$step
+  widths <- c(if (curves) 2, 5, 10 * seq_len(max(1, ceiling(reach / 10))))
+  width <- settings$width %||% widths[widths >= reach][1]
+  classes <- max(floor((top - data$min_dbh) / width + 1e-9) + 1, 2)
+  check_limit(classes, "classes", "Use a larger `width`.", call)
+  data$min_dbh + width * (0:classes)
+}
+
+# The estimators of usher-estimators, which return their rates beside their notes.
+fit_outside <- function(estimator, intervals, breaks, step, control, call) {
+  estimate <- switch(estimator,
+    equilibrium = estimate_equilibrium,
+    smooth = estimate_smooth,
+    least_squares = estimate_least_squares
+  )
+  result <- estimate(intervals, breaks, step, control, call)
+  is_rate <- names(result) %in% c("growth", rate_roles)
+  list(
+    rates = result[is_rate], combine = result$combine, notes = result$notes,
+    control = result$control %||% control, outside = TRUE
+  )
+}
