@@ -50,7 +50,7 @@ fit_count_regression <- function(part, sums, survival, counts, arg, call) {
   designs <- lapply(designs, function(design) design[names(design) != "matrix"])
   names <- c(designs$count$names, paste0("zero_", designs$zero$names, recycle0 = TRUE))
   list(
-    coefficients = stats::setNames(fit$parameters, names), vcov = invert_information(information),
+    coefficients = stats::setNames(fit$parameters, names), vcov = information_vcov(information),
     log_lik = fit$log_likelihood - sum(lgamma(periods$recruits + 1)), data = periods,
     fitted = (1 - zero) * mean, variance = (1 - zero) * mean * (1 + zero * mean),
     design = designs$count, zero_design = designs$zero, part = fit$part, converged = fit$converged,
@@ -85,7 +85,7 @@ count_predictor <- function(rate, data, call) {
   )
 }
 
-count_table <- function(rate, context) {
+count_rate_table <- function(rate, context) {
   coefficients <- count_coefficients(rate)
   if (context$role == "ingrowth") {
     per_step <- recruit_yield_cpp(0, rate$survival, context$step)[, 2]

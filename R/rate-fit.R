@@ -69,19 +69,19 @@ row_cells <- function(frame, columns) {
   list(cell = cell, first = match(seq_len(max(cell)), cell), size = max(cell))
 }
 
-invert_information <- function(information) {
-  scale <- 1 / sqrt(diag(information))
-  inverse <- tryCatch(
-    chol2inv(chol(information * outer(scale, scale))) * outer(scale, scale),
-    error = function(error) NULL
-  )
-  # A parameter that the data do not bound has an infinite variance.
-  if (is.null(inverse) || anyNA(inverse)) diag(Inf, nrow(information)) else inverse
+# A parameter that the data do not bound has an infinite variance.
+information_vcov <- function(information) {
+  if (!all(is.finite(information))) {
+    return(diag(Inf, nrow(information)))
+  }
+  inverted <- invert_information(information, 1e-14)
+  diag(inverted$inverse)[inverted$flat] <- Inf
+  inverted$inverse
 }
 
 # The covariance of an estimate under sampling weights. With equal weights it is glm's.
 weighted_vcov <- function(gradient, information, weight) {
-  bread <- invert_information(crossprod(gradient * sqrt(information * weight)))
+  bread <- information_vcov(crossprod(gradient * sqrt(information * weight)))
   if (!all(is.finite(bread)) || diff(range(weight)) < 1e-12) {
     return(bread)
   }

@@ -151,7 +151,7 @@ fit_recruitment_rates <- function(part, sums, survival, counts, form, call) {
     (expected(fit$parameters + shift) - expected(fit$parameters - shift)) / 2e-6
   }, mean), length(mean))
   vcov <- if (form == "mixed" && any(mean > 0)) {
-    invert_information(crossprod(gradient[mean > 0, , drop = FALSE] / sqrt(mean[mean > 0])))
+    information_vcov(crossprod(gradient[mean > 0, , drop = FALSE] / sqrt(mean[mean > 0])))
   } else {
     diag(sum(mean) / colSums(gradient)^2, ncol(gradient))
   }
@@ -186,7 +186,7 @@ recruitment_predictor <- function(rate, data, call) {
 rate_table.recruitment_fit <- function(rate, context) { # nolint: object_name_linter.
   check_rate_role(rate, context, rate_roles[3:5])
   if (!is.character(rate$form)) {
-    return(count_table(rate, context))
+    return(count_rate_table(rate, context))
   }
   yield <- recruit_yield(rate$form, pmax(rate$coefficients, 0), rate$survival, context$step)
   new_rate_table(rep(yield[[context$role]] %||% 1, length(context$dbh)))
