@@ -1,11 +1,60 @@
 #include <standmatrix/euler_lotka.h>
+#include <standmatrix/usher_vectors.h>
+
+#include <cmath>
 
 #include "convert.h"
 
+namespace sm = standmatrix;
+
+// Lambda per step, where it comes from and, if asked, the logs of both eigenvectors.
 // [[Rcpp::export(rng = false)]]
-double usher_root_cpp(const Rcpp::NumericVector& stasis, const Rcpp::NumericVector& upgrowth,
-                      const Rcpp::NumericVector& recruitment) {
-  return standmatrix::usher_root(glue::to_vector(stasis), glue::to_vector(upgrowth),
-                                 glue::to_vector(recruitment))
-      .lambda;
+Rcpp::List usher_eigen_cpp(const Rcpp::NumericVector& stasis, const Rcpp::NumericVector& upgrowth,
+                           const Rcpp::NumericVector& recruitment, bool vectors) {
+  if (stasis.size() == 0 || upgrowth.size() != stasis.size() ||
+      recruitment.size() != stasis.size()) {
+    Rcpp::stop("Every rate needs one value for each class.");
+  }
+  const sm::Vector staying = glue::to_vector(stasis);
+  const sm::Vector moving = glue::to_vector(upgrowth);
+  const sm::Vector recruits = glue::to_vector(recruitment);
+  const sm::UsherRoot root = sm::usher_root(staying, moving, recruits);
+  const sm::Dominance dominance = sm::usher_dominance(staying, recruits, root);
+  const sm::UsherVectors both =
+      vectors ? sm::usher_vectors(staying, moving, recruits) : sm::UsherVectors{};
+  const auto stases = static_cast<int>(dominance.stases.size());
+  return Rcpp::List::create(
+      Rcpp::Named("lambda") = root.lambda,
+      Rcpp::Named("repeats") = stases + (dominance.renewing ? 1 : 0),
+      Rcpp::Named("set_by") = stases == 0 ? 0 : static_cast<int>(dominance.stases.back()) + 1,
+      Rcpp::Named("period") = static_cast<int>(dominance.period),
+      Rcpp::Named("log_stable") = glue::from_vector(both.log_stable),
+      Rcpp::Named("log_value") = glue::from_vector(both.log_value));
+}
+
+// The diagonal, subdiagonal and first row of a valid matrix that holds nothing else; otherwise
+// NULL. The first entry counts as stasis.
+// [[Rcpp::export(rng = false)]]
+SEXP usher_bands_cpp(const Rcpp::NumericMatrix& x) {
+  const int n = x.nrow();
+  if (n == 0 || x.ncol() != n) return R_NilValue;
+  const Eigen::Map<const sm::Matrix> entries(x.begin(), n, n);
+  Rcpp::NumericVector stasis(n);
+  Rcpp::NumericVector upgrowth(n);
+  Rcpp::NumericVector recruitment(n);
+  for (int j = 0; j < n; ++j) {
+    const auto column = entries.col(j);
+    stasis[j] = column[j];
+    if (j + 1 < n) upgrowth[j] = column[j + 1];
+    if (j > 0) recruitment[j] = column[0];
+    // A sum of absolute values vectorises, and a NaN survives it.
+    double elsewhere = 0;
+    if (j > 1) elsewhere += column.segment(1, j - 1).cwiseAbs().sum();
+    if (j + 2 < n) elsewhere += column.tail(n - j - 2).cwiseAbs().sum();
+    const bool valid = stasis[j] >= 0 && upgrowth[j] >= 0 && recruitment[j] >= 0 &&
+                       std::isfinite(stasis[j] + upgrowth[j] + recruitment[j]);
+    if (!valid || elsewhere != 0) return R_NilValue;
+  }
+  return Rcpp::List::create(Rcpp::Named("stasis") = stasis, Rcpp::Named("upgrowth") = upgrowth,
+                            Rcpp::Named("recruitment") = recruitment);
 }

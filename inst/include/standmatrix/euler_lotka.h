@@ -14,6 +14,8 @@ namespace standmatrix {
 // Its eigenvalue is `pole + excess`, kept in two parts so that a tiny excess keeps its precision.
 // Every later class is a block of its own, whose eigenvalue is its stasis.
 struct UsherRoot {
+  static constexpr double kLeastExcess = 1e-200;  // a smaller one leaves no trace in lambda
+
   double lambda = 0;
   Index block = 0;  // the number of classes in the irreducible block, 0 without recruitment
   double pole = 0;  // the largest stasis in it
@@ -63,12 +65,11 @@ inline UsherRoot usher_root(const ConstVectorRef& stasis, const ConstVectorRef& 
 
   const Index n = root.block;
   root.pole = stasis.head(n).maxCoeff();
-  // No eigenvalue exceeds the largest column sum. Newton's method on log(excess), kept in a
-  // bracket.
+  // Newton's method on log(excess), in a bracket: no eigenvalue exceeds the largest column sum.
   const double bound =
       (stasis.head(n).array() - root.pole + upgrowth.head(n).array() + recruitment.head(n).array())
           .maxCoeff();
-  double low = std::log(1e-200);
+  double low = std::log(UsherRoot::kLeastExcess);
   double high = std::max(low, std::log(bound));
   double x = high;
   for (int iteration = 0; iteration < 200; ++iteration) {
@@ -76,7 +77,8 @@ inline UsherRoot usher_root(const ConstVectorRef& stasis, const ConstVectorRef& 
         detail::euler_lotka(stasis, upgrowth, recruitment, root, std::exp(x));
     (value < 0 ? high : low) = x;
     const double newton = x - value / slope;
-    if (std::abs(newton - x) < 1e-13) {
+    // Convergence is quadratic, so a step this short lands on the root.
+    if (std::abs(newton - x) < 1e-10) {
       x = newton;
       break;
     }

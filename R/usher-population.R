@@ -1,0 +1,85 @@
+# Models and plain matrices in the one form that the analyses read.
+
+# `species` has an entry for each population: the vectors `stasis`, `upgrowth` and `recruitment`
+# where it has Usher's shape, or else its `matrix`. A plain matrix has a step of 1.
+as_populations <- function(x, stand = NULL, covariates = NULL, arg = "x", call = caller_env()) {
+  expected <- "a model from usher_fit() or usher_model(), or a square numeric matrix"
+  if (missing(x)) abort_argument(expected = expected, arg = arg, call = call)
+  if (inherits(x, "usher_model")) {
+    check_format(x, "usher_model", arg, call)
+    species <- model_transitions(x, stand, covariates, call)
+    return(list(species = species, step = x[["step"]], model = TRUE))
+  }
+  if (!is.matrix(x)) abort_argument(x, expected, arg, call)
+  if (!is.null(stand) || !is.null(covariates)) {
+    cli::cli_abort(
+      "{.arg stand} and {.arg covariates} are for models: the rates of a plain matrix are fixed.",
+      call = call
+    )
+  }
+  one <- if (is.numeric(x)) usher_bands_cpp(x)
+  if (is.null(one)) {
+    check_matrix(x, arg, call)
+    one <- list(matrix = x)
+  } else {
+    survival <- one$stasis + one$upgrowth
+    survival[1] <- one$upgrowth[1]
+    check_survival(survival, x, "Columns are \"from\" and rows are \"to\".", call)
+  }
+  list(species = list(all = one), step = 1, model = FALSE)
+}
+
+# Published matrices are rounded, so their survival may exceed 1 by a little.
+survival_rounding <- 0.01 + 1e-9
+
+check_survival <- function(survival, x, advice, call) {
+  if (max(survival) > 1 + survival_rounding) {
+    bad <- which(survival > 1 + survival_rounding)
+    named <- if (is.null(colnames(x))) bad else paste0(bad, " (", colnames(x)[bad], ")")
+    cli::cli_abort(c(
+      "Stasis and upgrowth sum to {list_some(signif(survival[bad], 4), 3)} in class
+       {list_some(named, 3)}, but survival cannot exceed 1.",
+      i = "{advice}"
+    ), call = call)
+  }
+}
+
+population_size <- function(one) {
+  if (is.null(one$matrix)) length(one$stasis) else nrow(one$matrix)
+}
+
+check_dense <- function(size, call = caller_env()) {
+  check_limit(size, "dense_classes", "Use wider classes or fewer species.", call)
+}
+
+population_matrix <- function(one, call = caller_env()) {
+  if (!is.null(one$matrix)) {
+    return(unname(one$matrix))
+  }
+  n <- length(one$stasis)
+  check_dense(n, call)
+  result <- diag(one$stasis, n)
+  result[cbind(seq_len(n)[-1], seq_len(n - 1))] <- one$upgrowth[-n]
+  result[1, ] <- result[1, ] + one$recruitment
+  result
+}
+
+class_names <- function(x) if (is.matrix(x)) colnames(x) %||% rownames(x) else model_labels(x)
+
+# A list of vectors, one for each species of `x`, as one vector named by class.
+class_vector <- function(values, x) {
+  stats::setNames(unlist(values, use.names = FALSE), class_names(x))
+}
+
+# A list of square matrices, one for each species of `x`, as one block-diagonal matrix.
+class_matrix <- function(blocks, x) {
+  sizes <- vapply(blocks, nrow, integer(1))
+  result <- matrix(0, sum(sizes), sum(sizes))
+  for (s in seq_along(blocks)) {
+    at <- sum(sizes[seq_len(s - 1)]) + seq_len(sizes[s])
+    result[at, at] <- blocks[[s]]
+  }
+  labels <- class_names(x)
+  dimnames(result) <- if (is.matrix(x)) dimnames(x) else list(to = labels, from = labels)
+  result
+}
