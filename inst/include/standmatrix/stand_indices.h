@@ -42,6 +42,14 @@ struct IndexValues {
   }
 };
 
+// Trees that the model leaves out but that compete all the same. They never change.
+struct Competitors {
+  double stems = 0;
+  double basal_area = 0;
+  Vector larger;   // their basal area above each size rank; may be empty if the index is unused
+  Vector by_size;  // their basal area in the layout's size groups, then in other bands; likewise
+};
+
 class StandIndices {
  public:
   StandIndices(const ClassLayout& layout, const IndexSet& used)
@@ -49,26 +57,37 @@ class StandIndices {
         used_(used),
         by_rank_(layout.size_rank.maxCoeff() + 1),
         by_size_(layout.size_group.maxCoeff() + 1),
-        by_species_(layout.species.maxCoeff() + 1) {
+        by_species_(layout.species.maxCoeff() + 2) {
     values_.larger = Vector::Zero(layout.size());
+  }
+
+  void set_competitors(const Competitors& competitors) {
+    others_ = competitors;
+    if (others_.by_size.size() > by_size_.size()) by_size_.resize(others_.by_size.size());
   }
 
   const IndexValues& values() const { return values_; }
 
   void update(const ConstVectorRef& stems) {
-    values_.stand[kBasalArea] = layout_.tree_basal_area.dot(stems);
-    values_.stand[kStems] = stems.sum();
+    values_.stand[kBasalArea] = layout_.tree_basal_area.dot(stems) + others_.basal_area;
+    values_.stand[kStems] = stems.sum() + others_.stems;
     if (used_[kBasalAreaLarger]) {
       // A tree is overtopped by all larger classes and, on average, by half of its own.
       sum_basal_area(stems, layout_.size_rank, by_rank_);
       accumulate_halves(by_rank_);
+      by_rank_.head(others_.larger.size()) += others_.larger;
       for (Index i = 0; i < stems.size(); ++i) values_.larger[i] = by_rank_[layout_.size_rank[i]];
     }
     if (used_[kSizeDiversity]) {
-      values_.stand[kSizeDiversity] = shannon(stems, layout_.size_group, by_size_);
+      sum_basal_area(stems, layout_.size_group, by_size_);
+      by_size_.head(others_.by_size.size()) += others_.by_size;
+      values_.stand[kSizeDiversity] = shannon(by_size_);
     }
     if (used_[kSpeciesDiversity]) {
-      values_.stand[kSpeciesDiversity] = shannon(stems, layout_.species, by_species_);
+      // Competitors count as one more species.
+      sum_basal_area(stems, layout_.species, by_species_);
+      by_species_[by_species_.size() - 1] = others_.basal_area;
+      values_.stand[kSpeciesDiversity] = shannon(by_species_);
     }
   }
 
@@ -110,9 +129,8 @@ class StandIndices {
     }
   }
 
-  // Shannon's index of the groups' shares of basal area, which it leaves in `shares`.
-  double shannon(const ConstVectorRef& stems, const IntVector& group, Vector& shares) const {
-    sum_basal_area(stems, group, shares);
+  // Shannon's index of the groups' basal areas, which it turns into shares.
+  double shannon(Vector& shares) const {
     if (!(values_.stand[kBasalArea] > 0)) return 0;
     shares /= values_.stand[kBasalArea];
     double index = 0;
@@ -134,6 +152,7 @@ class StandIndices {
 
   const ClassLayout& layout_;
   IndexSet used_;
+  Competitors others_;
   IndexValues values_;
   Vector by_rank_;
   Vector by_size_;

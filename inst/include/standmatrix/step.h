@@ -9,6 +9,7 @@
 #include <array>
 #include <limits>
 #include <stdexcept>
+#include <string>
 #include <vector>
 
 namespace standmatrix {
@@ -28,6 +29,9 @@ class Stepper {
     index_weight_.larger = zero;
     for (Index s = 0; s < model.species_count(); ++s) evaluate(s, Conditions{}, false);
   }
+
+  // They stay in force until set again.
+  void set_competitors(const Competitors& competitors) { indices_.set_competitors(competitors); }
 
   // The rates for the stand left standing after any harvest.
   const Transition& rates(const ConstVectorRef& standing, const Conditions& conditions) {
@@ -93,12 +97,16 @@ class Stepper {
       if (table.varies() != varying) continue;
       auto value = raw_[role].segment(species.first, table.size());
       table.evaluate(indices_.values(), species.first, conditions, value);
-      if (!std::isfinite(value.sum())) {
-        throw std::domain_error(
-            "A rate is not finite: the stand has grown without bound, or left the range that the "
-            "rates cover. Check the model's coefficients, or project over fewer years.");
-      }
+      if (!std::isfinite(value.sum())) refuse(s, role);
     }
+  }
+
+  [[noreturn]] static void refuse(Index s, int role) {
+    static const std::array<std::string, kRoleCount> names{"upgrowth", "mortality", "recruitment",
+                                                           "ingrowth", "establishment"};
+    throw std::domain_error("The " + names[role] + " of species " + std::to_string(s + 1) +
+                            " is not finite: the stand has grown without bound, or left the range "
+                            "that the rates cover. Check the coefficients, or use fewer years.");
   }
 
   double bounded(Index s, Role role, Index i, double most, bool occupied) {
