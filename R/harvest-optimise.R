@@ -1,0 +1,292 @@
+#' The best thinning schedule and rotation
+#'
+#' Finds when to cut, how many trees to take from each class and species, and when to clear-cut, so
+#' as to maximise net present value or bare land value (Pyy et al. 2017). A cut removes either
+#' nothing or at least `min_removal`.
+#'
+#' For given dates the removals are found by sequential quadratic programming (NLopt's SLSQP) with
+#' exact gradients, and checked against the conditions for an optimum. The dates come from a local
+#' search with many starts, which shifts, adds, drops, merges and splits cuts. It involves no
+#' chance, but neither is it exhaustive: the result is the best schedule found, and no nearby one
+#' is better. With no minimum removal, fixed cost or basal area limit, every date is open at once.
+#'
+#' The time needed grows with the number of classes and of possible dates. For a model with annual
+#' steps, `years = seq(0, horizon, 5)` is much quicker. Rates written as R functions of the stand
+#' are much slower than [rate_linear()] and its like, or fitted rates.
+#'
+#' @inheritParams harvest_evaluate
+#' @param horizon A number: the latest possible cut, in years from now.
+#' @param min_removal A number: the least volume of a cut, in m³/ha.
+#' @param age A number: the stand's age now.
+#' @param objective A string: `"npv"` for the net present value of this rotation, or `"land_value"`
+#'   for that of endless rotations on bare land.
+#' @param min_basal_area,max_basal_area Numbers: limits on the m²/ha of the model's trees that a
+#'   thinning leaves standing.
+#' @param clearcut `TRUE` if the last cut takes every tree. With `FALSE` every cut is a thinning,
+#'   and whatever stands at the horizon is worth nothing.
+#' @param penalty `TRUE` to allow cuts below `min_removal` at the penalty of Pyy et al. (eq. 9),
+#'   `volume * (min_removal - volume)`. It steers the choice, and is not deducted from `npv`.
+#' @param years A numeric vector of the years in which a cut is allowed; by default every step.
+#' @param search `FALSE` to cut in each of `years`, and optimise the removals alone.
+#' @param max_cuts A whole number: the most cuts, the last included. `NULL` sets no limit.
+#' @param max_evaluations A number: how many projections the solver may make before it gives up.
+#' @return A `harvest_schedule`, as [harvest_evaluate()] describes, which also has `converged`,
+#'   `objective`, the `penalty` incurred, and the numbers of `date_sets` and `evaluations` tried.
+#'   The schedule is always feasible; if no feasible one is found, that is an error. If the solver
+#'   stops early there is a warning, and `converged` is `FALSE`.
+#' @seealso [harvest_compare()] for several discount rates and minimum removals,
+#'   [harvest_sustained()] and [harvest_policy()] for uneven-aged stands.
+#' @inherit stand_weibull references
+#' @examples
+#' # Invented coefficients
+#' pine <- usher_model(
+#'   breaks = seq(5, 38, 3), step = 5, combine = "additive",
+#'   upgrowth = rate_linear(function(dbh) 0.7 - 0.01 * dbh, -0.011),
+#'   mortality = rate_linear(0.005, function(dbh) 0.012 / dbh)
+#' )
+#' timber <- harvest_timber(
+#'   sawlog = function(dbh) 0.0009 * pmax(dbh^2 - 250, 0), pulpwood = function(dbh) 0.004 * dbh,
+#'   prices = c(sawlog = 58, pulpwood = 17)
+#' )
+#' stand <- stand_weibull(stems = 1000, basal_area = 9, weighted_dbh = 12)
+#' best <- harvest_optimise(pine, stand, timber, 0.03, horizon = 60, min_removal = 60, age = 25)
+#' best
+#' plot(best)
+#'
+#' # Replay it, or project it
+#' harvest_evaluate(pine, stand, timber, 0.03, best)$npv
+#' head(predict(pine, stand, years = 60, harvest = best, by = "stand"))
+#' @export
+harvest_optimise <- function(model, initial, timber, discount, horizon, min_removal = 0, age = 0,
+                             objective = c("npv", "land_value"), min_basal_area = 0,
+                             max_basal_area = Inf, clearcut = TRUE, penalty = FALSE, years = NULL,
+                             search = TRUE, max_cuts = NULL, covariates = NULL,
+                             max_evaluations = 2e6) {
+  check_model(model)
+  objective <- rlang::arg_match(objective)
+  check_discount(discount, positive = objective == "land_value")
+  check_number(horizon, 0)
+  check_number(min_removal, 0)
+  check_number(age, 0)
+  check_basal_area_limits(min_basal_area, max_basal_area)
+  check_flag(clearcut)
+  check_flag(penalty)
+  check_flag(search)
+  check_count(max_cuts, null = TRUE)
+  check_number(max_evaluations, 1)
+  if (objective == "land_value" && !clearcut) {
+    cli::cli_abort("Bare land value needs a clear-cut. Without one, see {.fn harvest_sustained}.")
+  }
+  steps <- model_steps(model, horizon)
+  classes <- timber_classes(timber, model)
+  site <- harvest_site(model, harvest_start(model, initial), steps, covariates)
+  allowed <- allowed_steps(model, years, steps, search, max_cuts, objective == "land_value" && age == 0)
+  limits <- list(
+    min_removal = min_removal, min_basal_area = min_basal_area, max_basal_area = max_basal_area,
+    penalty = penalty && min_removal > 0, clearcut = clearcut
+  )
+  problem <- harvest_problem(
+    classes, timber, discount, seq(0, steps) * model$step, limits, objective, age
+  )
+  max_cuts <- min(max_cuts, length(allowed))
+  dates <- if (search) date_strategy(problem, objective, max_cuts < length(allowed)) else "all"
+  found <- harvest_optimise_cpp(
+    new_job(1, 1, 1), site, problem, allowed, dates, max_cuts, max_evaluations
+  )
+  if (!found$feasible) abort_infeasible(found, site, problem, allowed, model$step)
+
+  path <- found_path(model, site, found, steps, clearcut)
+  schedule <- new_harvest_schedule(model, path, classes, timber, discount, age)
+  volume <- schedule$cuts$volume
+  schedule$objective <- objective
+  schedule$penalty <- sum(limits$penalty * volume * pmax(min_removal - volume, 0))
+  schedule$converged <- found$converged && !found$exhausted
+  schedule$at_horizon <- search && clearcut && steps > 0 && schedule$horizon == steps * model$step
+  schedule[c("date_sets", "evaluations")] <- found[c("date_sets", "evaluations")]
+  if (!schedule$converged) {
+    cli::cli_warn(c(
+      "The solver stopped early: the schedule is feasible, but better ones may exist.",
+      i = if (found$exhausted) "Raise {.arg max_evaluations}, or allow fewer {.arg years}.",
+      i = if (!found$exhausted) "Allow fewer {.arg years}, and check that the rates are smooth."
+    ), class = "standmatrix_not_converged")
+  }
+  schedule
+}
+
+check_basal_area_limits <- function(min_basal_area, max_basal_area, call = caller_env()) {
+  check_number(min_basal_area, 0, call = call)
+  if (!identical(max_basal_area, Inf)) check_number(max_basal_area, 0, open = TRUE, call = call)
+  if (min_basal_area > max_basal_area) {
+    cli::cli_abort(
+      "The problem is infeasible: {.arg min_basal_area} ({min_basal_area}) is above
+       {.arg max_basal_area} ({max_basal_area}).",
+      class = "standmatrix_infeasible", call = call
+    )
+  }
+}
+
+# `from_bare_land` rules out year 0, since a rotation of no length has no land value.
+allowed_steps <- function(model, years, steps, search, max_cuts, from_bare_land,
+                          call = caller_env()) {
+  check_numbers(years, 0, steps * model$step + 1e-8, null = TRUE, call = call)
+  if (!search && (is.null(years) || length(unique(years)) > (max_cuts %||% Inf))) {
+    cli::cli_abort(
+      "With {.code search = FALSE}, give the {.arg years} of the cuts, at most {.arg max_cuts}.",
+      call = call
+    )
+  }
+  allowed <- if (is.null(years)) seq(0, steps) else model_steps(model, years, call = call)
+  if (from_bare_land && (max(allowed) == 0 || (!search && min(allowed) == 0))) {
+    cli::cli_abort("Bare land value allows no cut at age 0. Give the {.arg age}.", call = call)
+  }
+  as.integer(sort(setdiff(allowed, if (from_bare_land) 0)))
+}
+
+# As HarvestProblem in harvest_problem.h. `years` are those of every step.
+harvest_problem <- function(classes, timber, discount, years, limits, objective, age) {
+  rotation <- if (objective == "land_value") {
+    faustmann(discount, age, years, timber$regeneration_cost)
+  } else {
+    list(factor = 1 + 0 * years, cost = 0 * years)
+  }
+  c(as.list(classes[c("volume", "net_value", "carbon", "basal_area")]), limits, list(
+    largest_first = order(-classes$dbh) - 1L, discount = (1 + discount)^-years,
+    rotation_factor = rotation$factor, rotation_cost = rotation$cost, fixed_cost = timber$fixed_cost
+  ))
+}
+
+# Where an empty cut is allowed and free, a schedule with a cut at every date includes all others.
+# Only the rotation is left, and it matters only if waiting or clearing can cost something.
+date_strategy <- function(problem, objective, few_cuts) {
+  entry <- problem$min_removal + problem$fixed_cost + problem$min_basal_area
+  if (few_cuts || entry > 0 || is.finite(problem$max_basal_area)) {
+    return("search")
+  }
+  costly <- any(problem$net_value < 0) || objective == "land_value"
+  if (problem$clearcut && costly) "rotation" else "all"
+}
+
+# The projection of the solver's shares, up to the cut that ends the rotation.
+found_path <- function(model, site, found, steps, clearcut) {
+  path <- harvest_path(model, site, if (clearcut) max(found$steps) else steps, function(step, stems) {
+    cut <- match(step, found$steps)
+    if (is.na(cut)) 0 * stems else found$shares[, cut] * stems
+  })
+  if (!clearcut) {
+    return(path)
+  }
+  end <- max(which(colSums(path$removed) > 0), 1)
+  lapply(path, function(stems) stems[, seq_len(end), drop = FALSE])
+}
+
+abort_infeasible <- function(found, site, problem, allowed, step, call = caller_env()) {
+  if (found$exhausted) {
+    cli::cli_abort(c(
+      "The solver stopped early, before it found a feasible schedule.",
+      i = "Raise {.arg max_evaluations}."
+    ), class = "standmatrix_not_converged", call = call)
+  }
+  uncut <- harvest_project_cpp(site, max(allowed), function(step, stems) 0 * stems)$before
+  most <- function(per_tree) signif(max(per_tree %*% uncut[, allowed + 1, drop = FALSE]), 4)
+  cli::cli_abort(c(
+    "The problem is infeasible: no schedule was found that meets the limits.",
+    x = "Left uncut, the stand holds at most {most(problem$volume)} m\u00b3/ha and
+         {most(problem$basal_area)} m\u00b2/ha in the years allowed, up to {max(allowed) * step}.",
+    i = "Lower {.arg min_removal} ({problem$min_removal}), relax any basal area limits, or allow
+         fewer or later cuts."
+  ), class = "standmatrix_infeasible", call = call)
+}
+
+#' Best schedules across discount rates and minimum removals
+#'
+#' Runs [harvest_optimise()] for every combination of `discount` and `min_removal`, which gives
+#' Table 3 of Pyy et al. (2017). Under a `future::plan()` the combinations run in parallel.
+#'
+#' @inheritParams harvest_optimise
+#' @param discount A numeric vector of annual discount rates, as fractions.
+#' @param min_removal A numeric vector of minimum removals in m³/ha.
+#' @param ... Further arguments for [harvest_optimise()], such as `age`.
+#' @return A data frame of class `harvest_comparison` with a row for each combination: `discount`,
+#'   `min_removal`, the number of `cuts`, the `rotation` (the age at the last cut), the total
+#'   `volume` and its `sawlog_share`, `npv`, `land_value`, `mai`, and `status`, which is
+#'   `"converged"`, `"stopped early"` or `"infeasible"`. The list column `schedule` holds each
+#'   `harvest_schedule`, or `NULL` where there is none. Printing shows every cut.
+#' @inherit stand_weibull references
+#' @examples
+#' # Invented coefficients
+#' pine <- usher_model(seq(5, 35, 5), growth = rate_linear(0.4, -0.007), mortality = 0.02, step = 5)
+#' timber <- harvest_timber(
+#'   sawlog = function(dbh) 0.0009 * pmax(dbh^2 - 250, 0), pulpwood = function(dbh) 0.004 * dbh,
+#'   prices = c(sawlog = 58, pulpwood = 17)
+#' )
+#' harvest_compare(
+#'   pine, stand_weibull(1000, 9, 12), timber,
+#'   discount = c(0.03, 0.05), horizon = 60, min_removal = 70, age = 25
+#' )
+#' @export
+harvest_compare <- function(model, initial, timber, discount, horizon, min_removal = 0, ...) {
+  rlang::check_required(initial)
+  check_numbers(discount, 0)
+  check_numbers(min_removal, 0)
+  for (rate in discount[discount >= 1]) check_discount(rate)
+  table <- expand.grid(
+    discount = unique(discount), min_removal = unique(min_removal), KEEP.OUT.ATTRS = FALSE
+  )
+  schedules <- unname(map_items(
+    split(table, seq_len(nrow(table))), optimise_case,
+    settings = list(model = model, initial = initial, timber = timber, horizon = horizon, ...),
+    label = "Optimising"
+  ))
+  failed <- vapply(schedules, inherits, logical(1), "error")
+  if (all(failed)) stop(schedules[[1]])
+  if (any(failed)) {
+    cli::cli_warn(
+      "The problem is infeasible with a {.arg min_removal} of
+       {list_some(unique(table$min_removal[failed]))}.",
+      class = "standmatrix_infeasible"
+    )
+  }
+  schedules[failed] <- list(NULL)
+  each <- function(get) vapply(schedules, function(x) if (is.null(x)) NA_real_ else get(x), 1)
+  table$cuts <- each(function(x) nrow(x$cuts))
+  table$rotation <- each(function(x) max(x$age, x$cuts$age))
+  table$volume <- each(function(x) sum(x$cuts$volume))
+  sawlog <- each(function(x) sum(x$cuts$volume * x$cuts$sawlog_share, na.rm = TRUE))
+  table$sawlog_share <- known_ratio(sawlog, table$volume)
+  for (name in c("npv", "land_value", "mai")) table[[name]] <- each(function(x) x[[name]])
+  converged <- each(function(x) x$converged) %in% 1
+  table$status <- ifelse(failed, "infeasible", ifelse(converged, "converged", "stopped early"))
+  table$schedule <- I(schedules)
+  structure(table, class = c("harvest_comparison", "data.frame"))
+}
+
+optimise_case <- function(case, settings) {
+  arguments <- c(settings, as.list(case))
+  # Passing names rather than values keeps the model out of the call that an error shows.
+  call <- rlang::call2("harvest_optimise", !!!rlang::syms(stats::setNames(nm = names(arguments))))
+  tryCatch(eval(call, arguments), standmatrix_infeasible = identity)
+}
+
+#' @export
+print.harvest_comparison <- function(x, ...) {
+  if (!all(c("discount", "min_removal", "status", "schedule") %in% names(x)) || nrow(x) == 0) {
+    print(as.data.frame(x)[setdiff(names(x), "schedule")], ...)
+    return(invisible(x))
+  }
+  for (i in seq_len(nrow(x))) {
+    schedule <- x$schedule[[i]]
+    if (i > 1) writeLines("")
+    print_lines(paste0(
+      "Discount ", format_discount(x$discount[i]), ", minimum removal ", x$min_removal[i],
+      " m\u00b3/ha", if (x$status[i] != "converged") paste0(": ", x$status[i])
+    ))
+    if (is.null(schedule)) next
+    print_cuts(schedule$cuts, cut_names(schedule), schedule$age)
+    print_lines(paste0(
+      "Net present value ", format_money(schedule$npv),
+      if (schedule$objective == "land_value") paste("; land", format_money(schedule$land_value)),
+      sprintf("; mean annual increment %.2f m\u00b3/ha", schedule$mai)
+    ))
+  }
+  invisible(x)
+}

@@ -1,0 +1,110 @@
+# The stand states of a decision process: a grid of the basal areas of a few groups of classes.
+
+# `group` places each class. `profiles`, classes by groups, holds the stems of one m2/ha of a group,
+# and `levels` each group's m2/ha. `factor` discounts one cycle of `steps`.
+policy_grid <- function(model, classes, steps, factor, sizes, by_species, levels, start, covariates,
+                        call = caller_env()) {
+  # A century of diameter-limit cuts, then a pause, shows the stands that an owner may meet.
+  managed <- ceiling(100 / model$step)
+  last <- managed + max(2 * steps, ceiling(20 / model$step))
+  site <- constant_site(model, classes, last, covariates, call)
+  ripe <- ripe_diameter(site, classes, steps, factor)
+  site$scenario$stems[] <- start %||% (site$scenario$stems * (classes$dbh < ripe))
+  path <- harvest_project_cpp(site, last, function(step, stems) {
+    stems * (step <= managed && step %% (2 * steps) == 0) * (classes$dbh >= ripe)
+  })$before
+
+  smallest <- min(classes$lower)
+  if (is.null(sizes)) {
+    width <- max(stats::median(2 * (classes$dbh - classes$lower)), 5)
+    sizes <- c((smallest + ripe) / 2, ripe, ripe + width)
+    if (by_species && length(model$blocks) > 1) sizes <- ripe
+  }
+  band <- findInterval(classes$dbh, sort(unique(sizes)))
+  key <- paste(if (by_species) match(classes$species, names(model$blocks)), band)
+  grid <- list(group = match(key, unique(key)))
+  member <- outer(grid$group, seq_len(max(grid$group)), `==`)
+  # The trace of every class gives a shape to a group that the projection never reaches.
+  profiles <- member * (rowMeans(path) + 1e-9 / classes$basal_area)
+  grid$profiles <- t(t(profiles) / drop(classes$basal_area %*% profiles))
+  top <- pmax(1.2 * apply(group_areas(grid, classes, path), 1, max), 0.5)
+  grid$levels <- stats::setNames(
+    grid_levels(levels, top, call),
+    vapply(split(classes, grid$group), group_label, character(1), by_species)
+  )
+  grid
+}
+
+# The diameter that best divides the trees worth more cut than standing from the others, by
+# backward induction on the cycle as linearised at the site's stand.
+ripe_diameter <- function(site, classes, steps, factor) {
+  stems <- site$scenario$stems[, 1]
+  jacobian <- harvest_cycle_cpp(site, stems, rep(1, steps), classes$carbon)$jacobian
+  now <- pmax(classes$net_value, 0)
+  value <- now
+  for (cycle in seq_len(min(ceiling(log(0.01) / log(factor)), 100))) {
+    stored <- (value + classes$carbon) %*% jacobian - classes$carbon
+    value <- pmax(now, factor * drop(stored))
+  }
+  ripe <- value == now & now > 0
+  limits <- unique(classes$lower)
+  errors <- vapply(limits, function(limit) sum(ripe != (classes$dbh >= limit)), numeric(1))
+  limits[which.min(errors)]
+}
+
+group_label <- function(classes, by_species) {
+  upper <- max(classes$upper)
+  paste0(
+    if (by_species) paste0(classes$species[1], " "), signif(min(classes$lower), 4),
+    if (is.finite(upper)) paste0("-", signif(upper, 4)) else "+", " cm"
+  )
+}
+
+grid_levels <- function(levels, top, call) {
+  if (!is.list(levels)) {
+    check_count(levels, 2, 1000, call = call)
+    return(lapply(top, function(most) seq(0, signif(most, 2), length.out = levels)))
+  }
+  valid <- function(x) {
+    is.numeric(x) && length(x) > 1 && all(is.finite(x)) && x[1] == 0 && all(diff(x) > 0)
+  }
+  if (length(levels) != length(top) || !all(vapply(levels, valid, logical(1)))) {
+    cli::cli_abort(
+      "As a list, {.arg levels} needs two or more increasing basal areas, starting with 0, for each
+       of the {length(top)} group{?s}.",
+      call = call
+    )
+  }
+  levels
+}
+
+# Groups by stands.
+group_areas <- function(grid, classes, stems) rowsum(classes$basal_area * stems, grid$group)
+
+# Multilinear interpolation: for each corner of the cell around each column of `areas`, its `state`
+# and `weight`. What lies beyond the top level counts as at it.
+grid_corners <- function(grid, areas) {
+  corners <- list(list(state = 1, weight = 1))
+  stride <- 1
+  for (g in seq_along(grid$levels)) {
+    levels <- grid$levels[[g]]
+    below <- findInterval(areas[g, ], levels, all.inside = TRUE)
+    beyond <- pmin((areas[g, ] - levels[below]) / diff(levels)[below], 1)
+    side <- function(corner, level, weight) {
+      list(state = corner$state + stride * (level - 1), weight = corner$weight * weight)
+    }
+    corners <- c(lapply(corners, side, below, 1 - beyond), lapply(corners, side, below + 1, beyond))
+    stride <- stride * length(levels)
+  }
+  corners
+}
+
+# The columns of `grown` run through the `count` starting states within each simulation.
+grid_transitions <- function(grid, classes, grown, count) {
+  from <- rep_len(seq_len(count), ncol(grown))
+  transitions <- 0
+  for (corner in grid_corners(grid, group_areas(grid, classes, grown))) {
+    transitions <- transitions + tally_cells(corner$weight, from, corner$state, count, count)
+  }
+  transitions / rowSums(transitions)
+}
