@@ -62,7 +62,7 @@ most_counted <- 1e7
 
 # Successive counts as CountData in C++ reads them, with the `plot` and `year` of each pair's end.
 count_pairs <- function(model, counts, area, covariates, harvest, call = caller_env()) {
-  table <- count_table(model, counts, area, "counts", call)
+  table <- counted_trees(model, counts, area, "counts", call)
   seen <- which(!is.na(table$trees[1, ]))
   same <- table$plot[seen[-1]] == table$plot[seen[-length(seen)]]
   first <- seen[-length(seen)][same]
@@ -88,7 +88,7 @@ count_pairs <- function(model, counts, area, covariates, harvest, call = caller_
 }
 
 # `trees` has a column for each `plot` and `year`, in order; `areas` is named by plot.
-count_table <- function(model, counts, area, arg, call) {
+counted_trees <- function(model, counts, area, arg, call) {
   is_long <- is.data.frame(counts) && any(c("class", "dbh") %in% names(counts))
   table <- (if (is_long) long_counts else wide_counts)(model, counts, area, arg, call)
   trees <- table$trees
@@ -197,7 +197,7 @@ count_positions <- function(model, counts, arg, call) {
 
 # The trees cut after each count of `table`, laid out as its `trees`.
 count_harvest <- function(model, harvest, table, call) {
-  cuts <- count_table(model, harvest, if (length(table$areas) > 1) table$areas else table$areas[[1]],
+  cuts <- counted_trees(model, harvest, if (length(table$areas) > 1) table$areas else table$areas[[1]],
     arg = "harvest", call = call
   )
   at <- match(paste(cuts$plot, cuts$year), paste(table$plot, table$year))

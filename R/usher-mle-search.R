@@ -76,14 +76,14 @@ count_curvature <- function(problem, exact, values, expected) {
 
 # The pseudo-inverse of an information matrix, its rank, and which parameters have a part in a
 # direction along which it is flat or negative.
-invert_information <- function(information, tolerance = 1e-9) {
+pseudo_inverse <- function(information, most = Inf) {
   if (nrow(information) == 0) {
     return(list(inverse = information, rank = 0L, flat = logical()))
   }
   scale <- sqrt(abs(diag(information)))
   scale[scale == 0] <- 1
   parts <- eigen(information / tcrossprod(scale), symmetric = TRUE)
-  kept <- parts$values > tolerance
+  kept <- parts$values > 1e-9 & seq_along(scale) <= most
   root <- parts$vectors[, kept, drop = FALSE] / outer(scale, sqrt(parts$values[kept]))
   list(
     inverse = tcrossprod(root), rank = sum(kept),
@@ -99,10 +99,9 @@ count_optimum <- function(problem, exact, search) {
   observed <- count_curvature(problem, exact, values, expected$information)
   bound <- values <= problem$lower | values >= problem$upper
   inside <- function(x) x[!bound, !bound, drop = FALSE]
-  design <- invert_information(inside(expected$information))
-  # Rounding must not make a ridge look curved, so its directions are dropped by count.
-  smallest <- rev(eigen_scaled(inside(observed)))[seq_len(sum(!bound) - design$rank)]
-  curved <- invert_information(inside(observed), max(1e-9, 1.001 * smallest))
+  design <- pseudo_inverse(inside(expected$information))
+  # Rounding must not make a ridge look curved, so the expected information limits the rank.
+  curved <- pseudo_inverse(inside(observed), design$rank)
   flat <- replace(bound, !bound, design$flat | curved$flat) & !bound
   inverse <- 0 * observed
   inverse[!bound, !bound] <- curved$inverse
@@ -112,28 +111,17 @@ count_optimum <- function(problem, exact, search) {
     sum((inward^2 / abs(diag(observed)))[bound & inward > 1e-6])
   list(
     expected = expected$information, variance = expected$variance, observed = observed,
-    inverse = inverse, rank = curved$rank + sum(bound), converged = gain < 1e-3,
+    inverse = inverse, rank = curved$rank + sum(bound), gain = gain,
     state = ifelse(bound, "bound", ifelse(flat, "unidentified", "estimated"))
   )
-}
-
-eigen_scaled <- function(information) {
-  if (nrow(information) == 0) {
-    return(numeric())
-  }
-  scale <- sqrt(abs(diag(information)))
-  scale[scale == 0] <- 1
-  eigen(information / tcrossprod(scale), symmetric = TRUE, only.values = TRUE)$values
 }
 
 # The value of parameter `j`, on one `side` (-1 or 1) of its estimate, at which the profile
 # log-likelihood has fallen by `root`^2 / 2; its bound if it never does; NA if the search fails.
 # The root of the deviance is nearly linear, so Newton's method needs few constrained fits.
 profile_limit <- function(fit, j, side, root) {
-  problem <- fit$problem
-  exact <- fit$settings$method == "exact"
   top <- fit$search
-  edge <- if (side < 0) problem$lower[j] else problem$upper[j]
+  edge <- if (side < 0) fit$problem$lower[j] else fit$problem$upper[j]
   room <- abs(edge - top$values[j])
   if (room == 0) {
     return(edge)
@@ -147,17 +135,16 @@ profile_limit <- function(fit, j, side, root) {
   bracket <- c(0, Inf)
   distance <- min(root * spread, room)
   for (attempt in 1:40) {
+    value <- if (distance == room) edge else top$values[j] + side * distance
     start <- near$values + path * (distance - near$distance)
-    # Going at most nine tenths of the way to a bound keeps the start where the counts are possible.
-    start <- pmax(start, near$values + 0.9 * (problem$lower - near$values))
-    start <- pmin(start, near$values + 0.9 * (problem$upper - near$values))
-    start[j] <- if (distance == room) edge else top$values[j] + side * distance
-    found <- tryCatch(
-      count_search(problem, exact, start, fit$optimum[[curvature]], seq_along(start) != j,
-        tolerance = 1e-4 / (1 + abs(top$loglik))
-      ),
-      error = function(error) list(loglik = -Inf, score = 0 * start)
-    )
+    found <- profile_point(fit, j, value, start, near$values, fit$optimum[[curvature]])
+    # Far from the estimate its curvature and path mislead, and a stalled search looks like a fall.
+    if (attempt > 3 || top$loglik - found$loglik > root^2) {
+      for (again in list(found$values, near$values)) {
+        other <- profile_point(fit, j, value, again, near$values, NULL)
+        if (other$loglik > found$loglik) found <- other
+      }
+    }
     reached <- sqrt(2 * max(top$loglik - found$loglik, 0))
     if (reached < root && distance == room) {
       return(edge)
@@ -175,4 +162,20 @@ profile_limit <- function(fit, j, side, root) {
     distance <- min(if (valid) newton else min(mean(bracket), 4 * distance), room)
   }
   if (is.finite(bracket[2])) NA_real_ else edge
+}
+
+# The best fit with parameter `j` at `value`. Without a `curvature`, that at the start is used.
+profile_point <- function(fit, j, value, start, known, curvature) {
+  problem <- fit$problem
+  # Going at most nine tenths of the way to a bound keeps the start where the counts are possible.
+  start <- pmax(start, known + 0.9 * (problem$lower - known))
+  start <- replace(pmin(start, known + 0.9 * (problem$upper - known)), j, value)
+  tryCatch(
+    count_search(
+      problem, fit$settings$method == "exact", start,
+      curvature %||% marginal_information_cpp(problem, start)$information, seq_along(start) != j,
+      tolerance = 1e-4 / (1 + abs(fit$search$loglik))
+    ),
+    error = function(error) list(values = start, loglik = -Inf, score = 0 * start)
+  )
 }

@@ -73,18 +73,16 @@ usher_mle <- function(model, counts, area = 1, method = c("exact", "marginal"), 
     search <- count_search(problem, exact, search$values, curvature, iterations = iterations - used)
     search$iterations <- search$iterations + used
     optimum <- count_optimum(problem, exact, search)
-    if (optimum$converged || search$iterations >= iterations) break
+    spent <- search$iterations >= iterations
+    # A search that crept along a ridge to its last iteration gains little at each, yet is not done.
+    converged <- optimum$gain < if (spent) 1e-8 else 1e-3
+    if (converged || spent) break
   }
   scores <- count_score_cpp(problem, search$values, exact)[, -1, drop = FALSE]
-  blocks <- place_parameters(model$blocks, slots, parameters, search$values)
-  for (s in seq_along(blocks)) {
-    old <- blocks[[s]]
-    blocks[[s]] <- new_block(old$breaks, old$rates, model$step, old$at, old$combine, old$members, call)
-  }
   fit <- new_usher_model(
-    blocks, model$step,
+    mle_blocks(model, search$values, slots, parameters, call), model$step,
     coefficients = stats::setNames(search$values, parameters$name), held = attr(parameters, "held"),
-    converged = optimum$converged, problem = problem, search = search, optimum = optimum,
+    converged = converged, problem = problem, search = search, optimum = optimum,
     scores = scores, class = "usher_mle",
     settings = list(
       model = model, counts = counts, area = area, method = method, fixed = fixed, se = se,
@@ -97,8 +95,14 @@ usher_mle <- function(model, counts, area = 1, method = c("exact", "marginal"), 
   fit$rates <- final$rates
   fit$covariance <- mle_covariance(fit, se, call)
   warn_clamped(fit, final$clamped)
-  for (problem in mle_problems(fit)) cli::cli_warn("{problem}", class = "standmatrix_mle")
+  for (doubt in mle_problems(fit)) cli::cli_warn("{doubt}", class = "standmatrix_mle")
   fit
+}
+
+mle_blocks <- function(model, values, slots, parameters, call) {
+  lapply(place_parameters(model$blocks, slots, parameters, values), function(block) {
+    new_block(block$breaks, block$rates, model$step, block$at, block$combine, block$members, call)
+  })
 }
 
 # Counts that no rates whatever could give are refused before any search.
@@ -191,6 +195,6 @@ mle_covariance <- function(fit, se, call) {
 mle_expected_inverse <- function(optimum) {
   inside <- optimum$state != "bound"
   inverse <- 0 * optimum$expected
-  inverse[inside, inside] <- invert_information(optimum$expected[inside, inside, drop = FALSE])$inverse
+  inverse[inside, inside] <- pseudo_inverse(optimum$expected[inside, inside, drop = FALSE])$inverse
   inverse
 }

@@ -1,0 +1,116 @@
+#' @rdname usher_lefkovitch
+#' @export
+usher_second_order <- function(x, species = NULL, width = NULL, breaks = NULL, step = NULL) {
+  call <- rlang::current_env()
+  source <- classed_population(x, species, width, breaks, step, call)
+  source$step <- step %||% max(round(stats::median(source$trees$years)), 1)
+  trees <- with_history(source)
+  trees$steps <- trees$years / source$step
+  known <- !is.na(trees$new)
+  usable <- known & abs(log(trees$years_before / source$step)) <= log(1.5) + 1e-9
+  if (!any(usable & trees$measured)) {
+    cli::cli_abort(c(
+      "No tree was measured over two successive intervals, the first of about {source$step} years.",
+      i = if (any(known)) {
+        "Set {.arg step} to the usual time between visits."
+      } else {
+        "A second-order model needs three visits."
+      }
+    ))
+  }
+  trees <- take_rows(trees, usable)
+  breaks <- source$breaks
+  classes <- length(breaks) - 1
+  check_limit(2 * classes, "dense_classes", "Use wider classes.")
+  class <- rep(seq_len(classes), each = 2)
+  own <- state_rates(trees, 2 * trees$class - trees$new, class == classes)
+  whole <- state_rates(trees, trees$class, seq_len(classes) == classes)
+  below_top <- take_rows(trees, trees$class < classes | !any(trees$measured & trees$class < classes))
+  empty <- which(whole$survivors == 0)
+  whole[empty, ] <- state_rates(below_top, rep(1L, nrow(below_top)), FALSE)
+  whole$moving[classes] <- 0
+  scarce <- own$survivors < 5
+  own[scarce, c("mortality", "moving")] <- whole[class[scarce], c("mortality", "moving")]
+  if (any(own$moving > 1)) {
+    fastest <- apply(matrix(own$moving, 2), 2, max)
+    abort_usher_condition(fastest[-classes], breaks, source$step, call)
+  }
+  rates <- data.frame(
+    class = class, dbh = class_midpoints(breaks)[class], history = c("new", "stayed"),
+    intervals = own$intervals, upgrowth = (1 - own$mortality) * own$moving, mortality = own$mortality
+  )
+  state <- seq_along(class)
+  moves <- matrix(0, 2 * classes, 2 * classes)
+  moves[cbind(2 * class, state)] <- 1 - rates$mortality - rates$upgrowth
+  moves[cbind(2 * class + 1, state)[class < classes, , drop = FALSE]] <- rates$upgrowth[class < classes]
+  labels <- paste(class_labels(breaks)[class], rates$history)
+  change <- trees$reached - trees$class
+  new_general(
+    moves, rates, labels, source, "second-order", call,
+    notes = c(
+      paste0(
+        "From ", count_of(sum(usable), "interval"), ". Left out: ", format_count(sum(!known)),
+        " with no known last move, and ", format_count(sum(known & !usable)),
+        " whose previous interval was far from the step."
+      ),
+      shrink_notes(trees$measured & change < 0, trees$measured & change > usher_reach(trees$steps)),
+      if (any(scarce)) {
+        paste0("Too few trees, so given the rates of the whole class: ", list_some(labels[scarce]), ".")
+      }
+    ),
+    cautions = empty_caution(empty, breaks, "the growth and mortality of all trees")
+  )
+}
+
+# The followed trees with what their previous interval showed: its length `years_before`, the
+# `growth_before` in cm a year, and whether they are `new` to their class. NA where unknown.
+with_history <- function(source) {
+  trees <- source$trees
+  all <- source$data$intervals
+  ends <- list(tree_id = all$tree_id, year = all$year_next)
+  before <- take_rows(all, match_rows(trees, ends, c("tree_id", "year")))
+  grown <- before$fate %in% "survived" & before$growth_ok %in% TRUE
+  trees$years_before <- before$years
+  trees$growth_before <- ifelse(grown, (trees$dbh - before$dbh) / before$years, NA)
+  trees$new <- ifelse(grown, trees$class > pmax(class_of(before$dbh, source$breaks), 1L), NA)
+  trees$new[before$fate %in% "recruited"] <- TRUE
+  trees
+}
+
+# By state, mortality and the survivors' chance of `moving` up in one step. `top` marks the states
+# of the last class.
+state_rates <- function(trees, state, top) {
+  size <- length(top)
+  grown <- trees$measured
+  crossed <- pmin(pmax(trees$reached - trees$class, 0), usher_reach(trees$steps))
+  total <- function(x) sum_by((trees$weight * x)[grown], state[grown], size)
+  data.frame(
+    intervals = tabulate(state, size), survivors = tabulate(state[grown], size),
+    mortality = group_mortality(trees$died, trees$steps, trees$weight, state, size),
+    moving = ifelse(top, 0, total(crossed) / total(trees$steps))
+  )
+}
+
+plot_second_order <- function(rates, step) {
+  growing <- rates$class < max(rates$class)
+  long <- rbind(
+    data.frame(rates, rate = "Upgrowth", chance = rates$upgrowth)[growing, ],
+    data.frame(rates, rate = "Mortality", chance = rates$mortality)
+  )
+  long$rate <- factor(long$rate, unique(long$rate))
+  ggplot2::ggplot(long, ggplot2::aes(.data$dbh, .data$chance, colour = .data$history)) +
+    ggplot2::geom_line() +
+    ggplot2::geom_point(ggplot2::aes(size = .data$intervals)) +
+    ggplot2::scale_size_area(max_size = 4) +
+    ggplot2::scale_colour_manual(
+      values = c(new = plot_colours[["alert"]], stayed = plot_colours[["model"]]),
+      labels = c(new = "New to its class", stayed = "Stayed")
+    ) +
+    ggplot2::expand_limits(y = 0) +
+    ggplot2::facet_wrap("rate", scales = "free_y") +
+    ggplot2::labs(
+      x = "Diameter (cm)", y = paste0("Chance per ", format(step), "-year step"), colour = NULL,
+      size = "Intervals"
+    ) +
+    plot_theme()
+}

@@ -1,0 +1,60 @@
+# Carrying the covariance of a fit to counts through to other results.
+
+# The models at each column of `values`, held within the bounds; NULL where the rates are not valid.
+mle_models <- function(fit, values) {
+  model <- fit$settings$model
+  slots <- model_slots(model)
+  parameters <- free_parameters(slots, fit$settings$fixed, NULL)
+  lapply(seq_len(ncol(values)), function(i) {
+    inside <- pmin(pmax(values[, i], parameters$lower), parameters$upper)
+    tryCatch(
+      new_usher_model(mle_blocks(model, inside, slots, parameters, NULL), model$step),
+      error = function(error) NULL
+    )
+  })
+}
+
+# A square root of the covariance. Parameters at a bound do not vary.
+mle_root <- function(fit, call) {
+  if (any(fit$optimum$state == "unidentified") || !fit$converged) {
+    cli::cli_abort(
+      c("The uncertainty of this fit is unknown.", i = "{mle_problems(fit)[1]}"),
+      call = call
+    )
+  }
+  covariance <- fit$covariance$matrix
+  covariance[is.na(covariance)] <- 0
+  scale <- sqrt(diag(covariance))
+  parts <- eigen(covariance / tcrossprod(scale + (scale == 0)), symmetric = TRUE)
+  scale * parts$vectors %*% diag(sqrt(pmax(parts$values, 0)), length(scale))
+}
+
+# Models with parameters from the normal law of the estimates, as model_draws() returns them.
+mle_draws <- function(fit, replicates, seed = NULL, call = caller_env()) {
+  root <- mle_root(fit, call)
+  normal <- stream_draws(resolve_seed(seed, call), ncol(root), replicates)
+  models <- mle_models(fit, fit$coefficients + root %*% normal)
+  invalid <- lengths(models) == 0
+  if (any(invalid)) {
+    cli::cli_warn("Of {replicates} draws, {sum(invalid)} had rates out of range and are left out.")
+  }
+  models[!invalid]
+}
+
+# Delta-method limits and standard errors, as three columns, for `statistic`: a function of a model
+# that returns numbers.
+mle_bounds <- function(fit, statistic, level, call = caller_env()) {
+  root <- mle_root(fit, call)
+  estimate <- statistic(fit)
+  values <- fit$coefficients
+  room <- pmin(values - fit$problem$lower, fit$problem$upper - values)
+  reach <- min(1e-3, 0.5 * room / abs(root), na.rm = TRUE)
+  at <- function(shift) {
+    vapply(mle_models(fit, values + shift * root), function(model) {
+      if (is.null(model)) NA * estimate else suppressWarnings(statistic(model))
+    }, as.numeric(estimate))
+  }
+  se <- sqrt(rowSums(matrix((at(reach) - at(-reach)) / (2 * reach), length(estimate))^2))
+  critical <- stats::qt((1 + level) / 2, fit$covariance$df)
+  unname(cbind(estimate - critical * se, estimate + critical * se, se))
+}
