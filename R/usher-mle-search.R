@@ -76,14 +76,14 @@ count_curvature <- function(problem, exact, values, expected) {
 
 # The pseudo-inverse of an information matrix, its rank, and which parameters have a part in a
 # direction along which it is flat or negative.
-pseudo_inverse <- function(information, most = Inf) {
+invert_information <- function(information, tolerance = 1e-9, most = Inf) {
   if (nrow(information) == 0) {
     return(list(inverse = information, rank = 0L, flat = logical()))
   }
   scale <- sqrt(abs(diag(information)))
   scale[scale == 0] <- 1
   parts <- eigen(information / tcrossprod(scale), symmetric = TRUE)
-  kept <- parts$values > 1e-9 & seq_along(scale) <= most
+  kept <- parts$values > tolerance & seq_along(scale) <= most
   root <- parts$vectors[, kept, drop = FALSE] / outer(scale, sqrt(parts$values[kept]))
   list(
     inverse = tcrossprod(root), rank = sum(kept),
@@ -99,9 +99,9 @@ count_optimum <- function(problem, exact, search) {
   observed <- count_curvature(problem, exact, values, expected$information)
   bound <- values <= problem$lower | values >= problem$upper
   inside <- function(x) x[!bound, !bound, drop = FALSE]
-  design <- pseudo_inverse(inside(expected$information))
+  design <- invert_information(inside(expected$information))
   # Rounding must not make a ridge look curved, so the expected information limits the rank.
-  curved <- pseudo_inverse(inside(observed), design$rank)
+  curved <- invert_information(inside(observed), most = design$rank)
   flat <- replace(bound, !bound, design$flat | curved$flat) & !bound
   inverse <- 0 * observed
   inverse[!bound, !bound] <- curved$inverse

@@ -195,6 +195,6 @@ mle_covariance <- function(fit, se, call) {
 mle_expected_inverse <- function(optimum) {
   inside <- optimum$state != "bound"
   inverse <- 0 * optimum$expected
-  inverse[inside, inside] <- pseudo_inverse(optimum$expected[inside, inside, drop = FALSE])$inverse
+  inverse[inside, inside] <- invert_information(optimum$expected[inside, inside, drop = FALSE])$inverse
   inverse
 }

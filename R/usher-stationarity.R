@@ -72,7 +72,7 @@ era_test <- function(rate, rows) {
     crossprod(rowsum(weight * design * centred[, 1], unit))
   }
   information <- crossprod(design * sqrt(weight))
-  precision <- pseudo_inverse(variance)
+  precision <- invert_information(variance)
   df <- precision$rank
   units <- length(unique(unit))
   varies <- max(abs(centred[, 1])) > 1e-8 && max(information) > 1e-8 * sum(weight)
@@ -86,7 +86,7 @@ era_test <- function(rate, rows) {
   } else {
     stats::pbeta(statistic / units, df / 2, (units - df) / 2, lower.tail = FALSE)
   }
-  bread <- pseudo_inverse(information)$inverse
+  bread <- invert_information(information)$inverse
   slopes <- drop(bread %*% score)
   if (!counted) {
     residual <- drop(centred[, 1] - design %*% slopes)
@@ -115,6 +115,6 @@ remove_effects <- function(x, rows, weight) {
   others <- centre_within(cbind(diag(max(band))[band, , drop = FALSE], rows$dbh), plot, weight)
   others <- others[, colSums(others^2) > 1e-12, drop = FALSE]
   x <- centre_within(x, plot, weight)
-  inverse <- pseudo_inverse(crossprod(others * sqrt(weight)))$inverse
+  inverse <- invert_information(crossprod(others * sqrt(weight)))$inverse
   x - others %*% (inverse %*% crossprod(others, weight * x))
 }
