@@ -57,7 +57,7 @@ usher_fecundity <- function(x, stand = NULL, mean = NULL, min_dbh = 0, max_fecun
     means[s] <- recruits / sum(one$stems)
     block <- blocks[[s]]
     # A fitted recruitment may hold ingrowth as well, which must outlast its replacement.
-    if (inherits(block$rates$recruitment, "recruitment_fit")) {
+    if (!identical(table_values(block$tables$ingrowth), 0)) {
       block$rates$ingrowth <- block_source(block, "ingrowth", x$step, call)$rate
     }
     block$rates$recruitment <- best_fecundity(one, recruits, min_dbh, max_fecundity, call)

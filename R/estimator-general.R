@@ -243,9 +243,11 @@ print.usher_general <- function(x, ...) {
     ),
     sprintf("Lambda: %.4f per year.", lambda^(1 / step)), attr(x, "notes")
   )
-  if (nrow(x) <= 12) print(round(as.matrix(x), 3), zero.print = ".") else print_lines(
-    "See the entries with as.matrix() or plot()."
-  )
+  if (nrow(x) <= 8) {
+    print(round(as.matrix(x), 3))
+  } else {
+    print_lines("See the entries with as.matrix() or plot().")
+  }
   invisible(x)
 }
 

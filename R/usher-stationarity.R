@@ -59,7 +59,8 @@ era_test <- function(rate, rows) {
   era <- droplevels(rows$era)
   weight <- rows$weight * rows$expected / mean(rows$weight)
   ratio <- rows$observed / rows$expected
-  centred <- remove_effects(cbind(ratio, diag(nlevels(era))[era, -1, drop = FALSE]), rows, weight)
+  # Every era has a column. Eras that share no plot, as in a rotating panel, then differ by zero.
+  centred <- remove_effects(cbind(ratio, diag(nlevels(era))[era, , drop = FALSE]), rows, weight)
   design <- centred[, -1, drop = FALSE]
   by_plot <- length(unique(rows$plot_id)) >= 10
   counted <- !by_plot && rate == "recruitment"
@@ -93,8 +94,7 @@ era_test <- function(rate, rows) {
     variance <- crossprod(rowsum(weight * design * residual, unit)) * units / (units - df)
   }
   shares <- drop(rowsum(weight, era)) / sum(weight)
-  contrast <- sweep(diag(nlevels(era)), 2, shares)[, -1, drop = FALSE] /
-    stats::weighted.mean(ratio, weight)
+  contrast <- sweep(diag(nlevels(era)), 2, shares) / stats::weighted.mean(ratio, weight)
   effect <- drop(contrast %*% slopes)
   reach <- stats::qt(0.975, if (counted) Inf else units - df) *
     sqrt(pmax(rowSums((contrast %*% bread %*% variance %*% bread) * contrast), 0))
