@@ -127,7 +127,7 @@ projection_draws <- function(model, replicates, method, seed, threads, call = ca
       i = "For the effects of chance on a model typed in, use {.fn simulate}."
     ), call = call)
   }
-  draws <- model_draws(model, replicates, method, seed, threads)
+  draws <- model_draws(model, replicates, method, seed, threads, call)
   check_same_classes(model, draws, "Every draw of the parameters", call)
   draws
 }

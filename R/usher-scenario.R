@@ -16,6 +16,7 @@ new_scenario <- function(model, starts, steps, harvest = NULL, planting = NULL, 
       stems = starts$stems, competitor_totals = starts$competitors$totals,
       competitors_larger = starts$competitors$larger,
       competitors_by_size = starts$competitors$by_size,
+      competitors_by_species = starts$competitors$by_species,
       last_step = rep(as.integer(steps), ncol(starts$stems)),
       harvest = new_schedule(model, harvest, steps, "harvest", call),
       planting = new_schedule(model, planting, steps, "planting", call)

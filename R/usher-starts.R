@@ -2,8 +2,8 @@
 
 # `stems` is classes by stands. `plot` is NULL for a single stand. `covariates` has a row for each.
 new_starts <- function(stems, plot = NULL, covariates = NULL, competitors = NULL) {
-  n <- ncol(stems)
-  none <- list(totals = matrix(0, 2, n), larger = matrix(0, 0, n), by_size = matrix(0, 0, n))
+  rows <- c(totals = 2, larger = 0, by_size = 0, by_species = 0)
+  none <- lapply(rows, function(n) matrix(0, n, ncol(stems)))
   list(stems = stems, plot = plot, covariates = covariates, competitors = competitors %||% none)
 }
 
@@ -64,28 +64,21 @@ table_stands <- function(model, table, arg, call) {
 }
 
 tally_cells <- function(x, row, column, rows, columns) {
-  tally_cpp(as.numeric(x), as.integer(row), as.integer(column), rows, columns)
-}
-
-# The row of `visits` for each pair of plot and year, or NA.
-match_visits <- function(plot, year, visits) {
-  plots <- unique(visits$plot)
-  years <- unique(visits$year)
-  row <- matrix(NA_integer_, length(plots), length(years))
-  row[cbind(match(visits$plot, plots), match(visits$year, years))] <- seq_len(nrow(visits))
-  row[match(plot, plots) + length(plots) * (match(year, years) - 1)]
+  along <- function(index) rep_len(as.integer(index), length(x))
+  tally_cpp(as.numeric(x), along(row), along(column), rows, columns)
 }
 
 # The live trees at each of `visits`, with `position` NA for those that the model leaves out.
 visit_trees <- function(model, census, visits) {
-  visit <- match_visits(census$plot, census$year, visits)
+  visit <- match_rows(census, visits, c("plot", "year"))
   rows <- which(!is.na(visit))
   rows <- rows[census$status[rows] == "alive"]
   dbh <- census$dbh[rows]
+  species <- census$species[rows]
   list(
-    visit = visit[rows], dbh = dbh, weight = census$weight[rows],
+    visit = visit[rows], species = species, dbh = dbh, weight = census$weight[rows],
     # A tree that shrank below the threshold is still part of the stand.
-    position = class_position(model, census$species[rows], pmax(dbh, census_min_dbh(census) %||% 0))
+    position = class_position(model, species, pmax(dbh, census_min_dbh(census) %||% 0))
   )
 }
 
@@ -113,19 +106,17 @@ visit_stands <- function(model, census, visits, indices = model_indices(model),
   new_starts(
     tally_cells(trees$weight, trees$position, trees$visit, nrow(classes), nrow(visits)),
     visits$plot, visits,
-    stand_competitors(classes, lapply(trees, `[`, which(outside)), nrow(visits), indices)
+    stand_competitors(model, lapply(trees, `[`, which(outside)), nrow(visits), indices)
   )
 }
 
 # As Competitors in stand_indices.h, with a column for each stand. Ranks and bands are numbered as
 # in model_engine().
-stand_competitors <- function(classes, trees, stands, indices) {
+stand_competitors <- function(model, trees, stands, indices) {
   area <- trees$weight * tree_basal_area(trees$dbh)
-  tally <- function(x, row, rows) {
-    tally_cells(x, rep_len(row, length(x)), trees$visit, rows, stands)
-  }
-  sizes <- round(classes$dbh, 8)
-  larger <- by_size <- matrix(0, 0, stands)
+  tally <- function(x, row, rows) tally_cells(x, row, trees$visit, rows, stands)
+  sizes <- round(model_classes(model)$dbh, 8)
+  larger <- by_size <- by_species <- matrix(0, 0, stands)
   if ("basal_area_larger" %in% indices) {
     ranked <- sort(unique(sizes))
     # The first rank that a tree overtops, once counting a tie and once not, so a tie counts half.
@@ -135,10 +126,16 @@ stand_competitors <- function(classes, trees, stands, indices) {
     larger <- apply(larger, 2, cumsum)[-rows, , drop = FALSE]
   }
   if ("size_diversity" %in% indices) {
-    band <- floor(trees$dbh / size_band_width)
+    band <- floor(round(trees$dbh, 8) / size_band_width)
     bands <- unique(c(floor(sizes / size_band_width), band))
     by_size <- tally(area, match(band, bands), length(bands))
   }
+  if ("species_diversity" %in% indices) {
+    group <- block_of(model, trees$species)
+    others <- trees$species[is.na(group)]
+    group[is.na(group)] <- length(model$blocks) + match(others, unique(others))
+    by_species <- tally(area, group, max(group, 0))
+  }
   totals <- rbind(tally(trees$weight, 1, 1), tally(area, 1, 1))
-  list(totals = totals, larger = larger, by_size = by_size)
+  list(totals = totals, larger = larger, by_size = by_size, by_species = by_species)
 }

@@ -29,6 +29,7 @@ sm::Scenario to_scenario(const Rcpp::List& from) {
           to_matrix(from["competitor_totals"]),
           to_matrix(from["competitors_larger"]),
           to_matrix(from["competitors_by_size"]),
+          to_matrix(from["competitors_by_species"]),
           to_int_vector(from["last_step"]),
           {to_int_vector(from["period"])},
           Rcpp::as<int>(from["rows_per_stand"]),

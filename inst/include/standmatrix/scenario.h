@@ -25,10 +25,11 @@ struct Schedule {
 };
 
 struct Scenario {
-  Matrix stems;              // a column for each starting stand, as in the next three
+  Matrix stems;              // a column for each starting stand, as in the next four
   Matrix competitor_totals;  // stems, then basal area
   Matrix competitors_larger;
   Matrix competitors_by_size;
+  Matrix competitors_by_species;
   IntVector last_step;       // for each starting stand
   BySteps period;            // the row of the covariates, counted from the stand's first row
   Index rows_per_stand = 0;  // 0 where all stands share their covariates
@@ -41,7 +42,7 @@ struct Scenario {
 
   Competitors competitors(Index start) const {
     return {competitor_totals(0, start), competitor_totals(1, start), competitors_larger.col(start),
-            competitors_by_size.col(start)};
+            competitors_by_size.col(start), competitors_by_species.col(start)};
   }
 };
 

@@ -46,8 +46,9 @@ struct IndexValues {
 struct Competitors {
   double stems = 0;
   double basal_area = 0;
-  Vector larger;   // their basal area above each size rank; may be empty if the index is unused
-  Vector by_size;  // their basal area in the layout's size groups, then in other bands; likewise
+  Vector larger;      // their basal area above each size rank; may be empty if the index is unused
+  Vector by_size;     // their basal area in the layout's size groups, then in other bands; likewise
+  Vector by_species;  // and in the layout's species, then in others; likewise
 };
 
 class StandIndices {
@@ -57,13 +58,15 @@ class StandIndices {
         used_(used),
         by_rank_(layout.size_rank.maxCoeff() + 1),
         by_size_(layout.size_group.maxCoeff() + 1),
-        by_species_(layout.species.maxCoeff() + 2) {
+        by_species_(layout.species.maxCoeff() + 1) {
     values_.larger = Vector::Zero(layout.size());
   }
 
   void set_competitors(const Competitors& competitors) {
     others_ = competitors;
     if (others_.by_size.size() > by_size_.size()) by_size_.resize(others_.by_size.size());
+    if (others_.by_species.size() > by_species_.size())
+      by_species_.resize(others_.by_species.size());
   }
 
   const IndexValues& values() const { return values_; }
@@ -84,9 +87,8 @@ class StandIndices {
       values_.stand[kSizeDiversity] = shannon(by_size_);
     }
     if (used_[kSpeciesDiversity]) {
-      // Competitors count as one more species.
       sum_basal_area(stems, layout_.species, by_species_);
-      by_species_[by_species_.size() - 1] = others_.basal_area;
+      by_species_.head(others_.by_species.size()) += others_.by_species;
       values_.stand[kSpeciesDiversity] = shannon(by_species_);
     }
   }

@@ -1,0 +1,137 @@
+#' Shocks estimated from a census
+#'
+#' Projects each plot from each visit to the next, and estimates from the residuals the shocks that
+#' [chance_shocks()] would otherwise be told (Liang and Picard, eq. 10).
+#'
+#' Raw residuals overstate the shocks of one step, for two reasons. They build up over an interval
+#' of several steps, and on small plots much of them is demographic chance, which
+#' [simulate.usher_model()] adds by itself. Both are taken out by matching moments, with the model
+#' linearised at the mean stand. What remains includes measurement error and lasting differences
+#' between sites, and describes areas of about the size of the plots.
+#'
+#' Intervals in which a tree was cut, or that lack a covariate, are left out.
+#'
+#' @param model A `usher_model`.
+#' @param census A `census`, or `NULL` for a fitted model's own.
+#' @param noise A string: `"white"`, or `"coloured"` to estimate the autocorrelation too, from
+#'   successive intervals of the same plot.
+#' @inheritParams shared-arguments
+#' @return A `usher_chance`, as from [chance_shocks()], with `$covariance`, `$sd` and
+#'   `$autocorrelation` per step.
+#' @inherit chance_resample references
+#' @examples
+#' fit <- usher_fit(rhode_island, width = 10, growth = ~ dbh + basal_area, recruitment = "constant")
+#' chance_residuals(fit)
+#' @export
+chance_residuals <- function(model, census = NULL, noise = c("white", "coloured"),
+                             threads = NULL) {
+  check_model(model)
+  noise <- rlang::arg_match(noise)
+  census <- census %||% model[["census"]]
+  check_census(census)
+  call <- rlang::current_env()
+  labels <- model_labels(model)
+  check_limit(length(labels), "dense_classes", "Use wider classes or fewer species.")
+  pairs <- visit_pairs(model, census, TRUE, call)
+  from <- pairs$from
+  if (length(from) < 3) {
+    cli::cli_abort("Shocks need at least 3 uncut intervals between visits, not {length(from)}.")
+  }
+  if (sum(pairs$left_out) > 0) {
+    cli::cli_inform(
+      "Left out: {count_of(sum(pairs$left_out), 'interval')} with a harvest or without a covariate.",
+      class = "standmatrix_left_out"
+    )
+  }
+  projected <- project_pairs(model, pairs, new_report(model, 0), threads, call)$stems
+  residuals <- pairs$stands$stems[, from + 1, drop = FALSE] - projected
+  residuals <- residuals - rowMeans(residuals)
+  local <- mean_linear_step(model, pairs, call)
+  steps <- pmax(round(pairs$years / model$step), 1)
+  excess <- tcrossprod(residuals) / (length(from) - 1) -
+    built_up(local$covariance, local$jacobian, steps)
+  autocorrelation <- 0
+  if (noise == "coloured") {
+    autocorrelation <- residual_autocorrelation(residuals, from, steps, excess, local, call)
+  }
+  covariance <- step_shocks(excess, local$jacobian, steps, autocorrelation)
+  dimnames(covariance) <- list(labels, labels)
+  chance_shocks(covariance = covariance, autocorrelation = autocorrelation)
+}
+
+# The derivative of a step, and the demographic covariance of a plot, at the mean stand.
+mean_linear_step <- function(model, pairs, call) {
+  both <- c(pairs$from, pairs$from + 1)
+  average <- function(x) matrix(rowMeans(x[, both, drop = FALSE]), nrow(x), 1)
+  stands <- pairs$stands
+  typical <- lapply(stands$covariates[model_covariates(model)], function(x) {
+    x <- x[pairs$from]
+    if (is.numeric(x)) mean(x) else x[which.max(tabulate(match(x, x)))]
+  })
+  start <- new_starts(average(stands$stems), NULL, typical, lapply(stands$competitors, average))
+  scenario <- new_scenario(model, start, 1, call = call)
+  local <- linear_step_cpp(model_engine(model, scenario$conditions, call), scenario, start$stems, 0)
+  # A tree's weight is one over the area on which its class is measured.
+  trees <- lapply(pairs$trees, `[`, !is.na(pairs$trees$position))
+  by_class <- function(x) c(tally_cells(x, trees$position, 1, nrow(start$stems), 1))
+  weight <- by_class(trees$weight^2) / by_class(trees$weight)
+  weight[is.na(weight)] <- if (all(is.na(weight))) 0 else min(weight, na.rm = TRUE)
+  local$covariance <- local$covariance * sqrt(outer(weight, weight))
+  local
+}
+
+# The covariance that noise of one step's covariance `x` builds up, averaged over intervals.
+built_up <- function(x, jacobian, steps, autocorrelation = 0) {
+  share <- tabulate(steps) / length(steps)
+  total <- state <- with_shock <- 0 * x
+  for (n in seq_along(share)) {
+    carried <- if (autocorrelation == 0) 0 * x else autocorrelation * jacobian %*% with_shock
+    state <- tcrossprod(jacobian %*% state, jacobian) + x + carried + t(carried)
+    with_shock <- carried + x
+    total <- total + share[n] * state
+  }
+  total
+}
+
+# Inverts built_up() by minimal-residual iteration, and gives the nearest valid covariance. Stopping
+# early keeps it from amplifying the noise in `excess`.
+step_shocks <- function(excess, jacobian, steps, autocorrelation) {
+  shocks <- 0 * excess
+  missed <- excess
+  for (iteration in 1:20) {
+    if (sum(missed^2) <= 1e-6 * sum(excess^2)) break
+    effect <- built_up(missed, jacobian, steps, autocorrelation)
+    size <- sum(effect * missed) / sum(effect^2)
+    shocks <- shocks + size * missed
+    missed <- missed - size * effect
+  }
+  tcrossprod(new_noise((shocks + t(shocks)) / 2)$root)
+}
+
+# Matches the covariance of successive intervals' residuals, to which demographic chance adds
+# nothing. Each shock is taken to fade at the classes' mean rate until the end of its interval.
+residual_autocorrelation <- function(residuals, from, steps, excess, local, call) {
+  first <- which(diff(from) == 1)
+  if (length(first) < 3) {
+    cli::cli_abort(
+      "Coloured noise needs at least 3 pairs of successive uncut intervals, not {length(first)}.",
+      call = call
+    )
+  }
+  if (sum(diag(excess)) <= 0) {
+    return(0)
+  }
+  observed <- sum(residuals[, first] * residuals[, first + 1]) / length(first) / sum(diag(excess))
+  fade <- stats::weighted.mean(diag(local$jacobian), pmax(diag(excess), 0))
+  expected <- function(rho) {
+    lengths <- seq_len(max(steps))
+    left <- lapply(lengths, function(n) fade^(n - seq_len(n)))
+    before <- vapply(left, function(x) sum(x * rho^(rev(seq_along(x)) - 1)), numeric(1))
+    after <- vapply(left, function(x) sum(x * rho^seq_along(x)), numeric(1))
+    variance <- built_up(matrix(1), matrix(fade), steps, rho)
+    mean(before[steps[first]] * after[steps[first + 1]]) / c(variance)
+  }
+  # Over several steps, alternating shocks cancel and cannot be told from white ones.
+  range <- c(if (all(steps == 1)) -0.99 else 0, 0.99)
+  round(stats::optimize(function(rho) (expected(rho) - observed)^2, range)$minimum, 3)
+}

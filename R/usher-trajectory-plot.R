@@ -1,0 +1,213 @@
+#' Plots of a stand over time
+#'
+#' A projection is drawn as lines, with its confidence bands if it has them. Many plots or many
+#' simulations are drawn as a fan: their median, their central half and their central `level`.
+#'
+#' @param x The result of [predict.usher_model()], [simulate.usher_model()], [usher_moments()],
+#'   [usher_equilibrium()], [usher_extinction()], [usher_quasi_stationary()] or [usher_validate()].
+#' @param type A string: `"trajectory"` for totals over time, or `"distribution"` for the diameter
+#'   classes in a few years.
+#' @param variable A string: `"stems"`, `"basal_area"`, or another measure that `x` has. By default,
+#'   basal area for a trajectory and stems for a distribution.
+#' @param years A numeric vector of the years whose distribution to show. By default up to four,
+#'   evenly spread.
+#' @param level A number between 0 and 1: the coverage of a fan or of a normal band.
+#' @param ... Not used.
+#' @return A ggplot.
+#' @examples
+#' # Invented coefficients
+#' model <- usher_model(
+#'   seq(10, 60, 5),
+#'   growth = rate_linear(0.6, -0.01), mortality = 0.02, ingrowth = rate_ricker(25, 0.04)
+#' )
+#' stand <- c(300, 100, 20, 0, 0, 0, 0, 0, 0, 0)
+#' plot(predict(model, stand, 90), type = "distribution")
+#' plot(simulate(model, 100, seed = 1, initial = stand, years = 90, area = 0.2, by = "stand"))
+#' @export
+plot.usher_projection <- function(x, type = c("trajectory", "distribution"), variable = NULL,
+                                  years = NULL, level = 0.9, ...) {
+  rlang::check_dots_empty()
+  check_level(level)
+  over_time <- rlang::arg_match(type) == "trajectory"
+  variable <- variable %||% if (over_time) "basal_area" else "stems"
+  if (over_time) {
+    values <- trajectory_totals(x, variable)
+  } else {
+    x <- distribution_years(x, years)
+    values <- trajectory_values(x, variable)
+  }
+  table <- fan_table(values, level)
+  bounds <- paste0(variable, c("_lower", "_upper"))
+  # The bounds of classes cannot be added up, so bands are drawn only where nothing was summed.
+  if (all(bounds %in% names(x)) && nrow(table) == nrow(x)) {
+    table[c("lower", "upper")] <- as.list(x)[bounds]
+  }
+  plot <- if (over_time) {
+    band_plot(table, "year", species_colour(table)) + ggplot2::labs(x = "Year")
+  } else {
+    table$year <- factor(table$year)
+    band_plot(table, "dbh", "year") + species_facets(table) + ggplot2::labs(x = "Diameter (cm)")
+  }
+  plot + ggplot2::labs(y = measure_label(variable), caption = attr(table, "caption"))
+}
+
+#' @rdname plot.usher_projection
+#' @export
+plot.usher_simulation <- plot.usher_projection
+
+distribution_years <- function(x, years, call = caller_env()) {
+  if (is.null(x[["dbh"]])) {
+    cli::cli_abort("A distribution needs a result made with {.code by = \"class\"}.", call = call)
+  }
+  check_numbers(years, null = TRUE, call = call)
+  known <- sort(unique(x$year))
+  years <- years %||% known[unique(round(seq(1, length(known), length.out = 4)))]
+  absent <- years[!round(years, 8) %in% round(known, 8)]
+  if (length(absent) > 0) {
+    cli::cli_abort("{.arg x} has no year {list_some(absent)}.", call = call)
+  }
+  x[round(x$year, 8) %in% round(years, 8), ]
+}
+
+# `values` as they are for one run, or their quantiles over several.
+fan_table <- function(values, level) {
+  runs <- intersect(c("sim", "plot"), names(values))
+  count <- if (length(runs) > 0) data.table::uniqueN(values, by = runs) else 1
+  if (count == 1) {
+    return(as.data.frame(values))
+  }
+  tails <- c(
+    value = 0.5, lower = (1 - level) / 2, upper = (1 + level) / 2, low = 0.25, high = 0.75
+  )
+  value <- NULL
+  keys <- setdiff(names(values), c(runs, "value"))
+  table <- values[, as.list(stats::setNames(stats::quantile(value, tails), names(tails))), by = keys]
+  structure(as.data.frame(table), caption = paste0(
+    "Median, central half and central ", 100 * level, "% of ", format_count(count),
+    if ("sim" %in% runs) " simulations" else " plots"
+  ))
+}
+
+measure_label <- function(variable) {
+  labels <- c(
+    stems = "Stems per hectare", basal_area = "Basal area (m\u00b2/ha)",
+    biomass = "Biomass (t/ha)", carbon = "Carbon (t/ha)"
+  )
+  if (variable %in% names(labels)) labels[[variable]] else gsub("_", " ", variable)
+}
+
+species_colour <- function(table) if (length(unique(table[["species"]])) > 1) "species"
+
+species_facets <- function(table) {
+  if (!is.null(species_colour(table))) ggplot2::facet_wrap("species", scales = "free_y")
+}
+
+# `value` against `x`, within whichever of the bands `lower` to `upper` and `low` to `high` exist.
+band_plot <- function(table, x, colour = NULL) {
+  table$group <- if (is.null(colour)) "" else table[[colour]]
+  band <- function(lower, upper) {
+    if (!is.null(table[[lower]])) {
+      ggplot2::geom_ribbon(
+        ggplot2::aes(ymin = .data[[lower]], ymax = .data[[upper]], fill = .data$group),
+        alpha = 0.2
+      )
+    }
+  }
+  groups <- length(unique(table$group))
+  colours <- if (groups == 1) {
+    plot_colours[["model"]]
+  } else if (identical(colour, "year")) {
+    utils::head(grDevices::hcl.colors(groups + 1), -1)
+  } else {
+    grDevices::hcl.colors(groups, "Dark 3")
+  }
+  trace <- if (length(unique(table[[x]])) > 1) ggplot2::geom_line else ggplot2::geom_point
+  ggplot2::ggplot(table, ggplot2::aes(.data[[x]], .data$value)) +
+    list(band("lower", "upper"), band("low", "high"), trace(ggplot2::aes(colour = .data$group))) +
+    ggplot2::scale_colour_manual(
+      if (identical(colour, "year")) "Year",
+      values = colours, aesthetics = c("colour", "fill"),
+      guide = if (is.null(colour)) "none" else "legend"
+    ) +
+    ggplot2::expand_limits(y = 0) +
+    plot_theme()
+}
+
+#' @rdname plot.usher_projection
+#' @export
+plot.usher_moments <- function(x, variable = c("basal_area", "stems"), level = 0.9, ...) {
+  rlang::check_dots_empty()
+  variable <- rlang::arg_match(variable)
+  check_level(level)
+  value <- x$totals[[variable]]
+  margin <- stats::qnorm((1 + level) / 2) * x$totals[[paste0(variable, "_sd")]]
+  table <- data.frame(
+    year = x$totals$year, value, lower = pmax(value - margin, 0), upper = value + margin
+  )
+  band_plot(table, "year") + ggplot2::labs(
+    x = "Year", y = measure_label(variable),
+    caption = paste0("Mean and central ", 100 * level, "% on ", x$area, " ha")
+  )
+}
+
+#' @rdname plot.usher_projection
+#' @export
+plot.usher_equilibrium <- function(x, ...) {
+  rlang::check_dots_empty()
+  swing <- attr(x, "swing")
+  caption <- describe_equilibrium(x)[1]
+  if (!is.null(swing)) {
+    plot <- band_plot(data.frame(year = swing$year, value = swing$basal_area), "year")
+    return(plot + ggplot2::labs(x = "Year", y = measure_label("basal_area"), caption = caption))
+  }
+  if (nrow(x) == 0) cli::cli_abort(c("There is no steady state to draw.", i = "{caption}"))
+  table <- data.frame(species = x$species, dbh = x$dbh, value = x$stems)
+  band_plot(table, "dbh", species_colour(table)) +
+    ggplot2::labs(x = "Diameter (cm)", y = measure_label("stems"), caption = caption)
+}
+
+#' @rdname plot.usher_projection
+#' @export
+plot.usher_extinction <- function(x, ...) {
+  rlang::check_dots_empty()
+  table <- data.frame(x, value = x$risk)
+  caption <- NULL
+  if (length(unique(table[["plot"]])) > 1) {
+    table <- fan_table(trajectory_values(x, "risk"), 0.9)
+    caption <- attr(table, "caption")
+  }
+  band_plot(table, "year", species_colour(table)) +
+    ggplot2::labs(x = "Year", y = "Cumulative risk", caption = caption)
+}
+
+#' @rdname plot.usher_projection
+#' @export
+plot.usher_quasi_stationary <- function(x, ...) {
+  rlang::check_dots_empty()
+  ggplot2::ggplot(x$size, ggplot2::aes(.data$trees, .data$probability)) +
+    ggplot2::geom_col(fill = plot_colours[["model"]], width = 1) +
+    ggplot2::labs(x = paste("Trees on", x$area, "ha"), y = "Probability, given survival") +
+    plot_theme()
+}
+
+#' @rdname plot.usher_projection
+#' @export
+plot.usher_validation <- function(x, variable = c("basal_area", "stems"), ...) {
+  rlang::check_dots_empty()
+  variable <- rlang::arg_match(variable)
+  rows <- x$forecasts[x$forecasts$variable == variable, ]
+  errors <- x$errors$rmse[x$errors$variable == variable]
+  panels <- paste0(c("Model", "No change"), ": RMSE ", signif(errors, 3))
+  table <- data.frame(
+    panel = rep(panels, each = nrow(rows)), forecast = c(rows$predicted, rows$start),
+    observed = rows$observed
+  )
+  ggplot2::ggplot(table, ggplot2::aes(.data$forecast, .data$observed)) +
+    ggplot2::geom_point(
+      colour = plot_colours[["data"]], size = 0.8, alpha = min(0.8, 12 / sqrt(nrow(rows)))
+    ) +
+    ggplot2::geom_abline(colour = plot_colours[["alert"]]) +
+    ggplot2::facet_wrap("panel") +
+    ggplot2::labs(x = "Forecast", y = "Measured", subtitle = measure_label(variable)) +
+    plot_theme()
+}
