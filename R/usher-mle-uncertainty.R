@@ -1,16 +1,13 @@
 # Carrying the covariance of a fit to counts through to other results.
 
-# The models at each column of `values`, held within the bounds; NULL where the rates are not valid.
+# The models at each column of `values`, held within the bounds.
 mle_models <- function(fit, values) {
   model <- fit$settings$model
   slots <- model_slots(model)
   parameters <- free_parameters(slots, fit$settings$fixed, NULL)
   lapply(seq_len(ncol(values)), function(i) {
     inside <- pmin(pmax(values[, i], parameters$lower), parameters$upper)
-    tryCatch(
-      new_usher_model(mle_blocks(model, inside, slots, parameters, NULL), model$step),
-      error = function(error) NULL
-    )
+    new_usher_model(mle_blocks(model, inside, slots, parameters, NULL), model$step)
   })
 }
 
@@ -33,12 +30,7 @@ mle_root <- function(fit, call) {
 mle_draws <- function(fit, replicates, seed = NULL, call = caller_env()) {
   root <- mle_root(fit, call)
   normal <- stream_draws(resolve_seed(seed, call), ncol(root), replicates)
-  models <- mle_models(fit, fit$coefficients + root %*% normal)
-  invalid <- lengths(models) == 0
-  if (any(invalid)) {
-    cli::cli_warn("Of {replicates} draws, {sum(invalid)} had rates out of range and are left out.")
-  }
-  models[!invalid]
+  mle_models(fit, fit$coefficients + root %*% normal)
 }
 
 # Delta-method limits and standard errors, as three columns, for `statistic`: a function of a model
@@ -50,9 +42,8 @@ mle_bounds <- function(fit, statistic, level, call = caller_env()) {
   room <- pmin(values - fit$problem$lower, fit$problem$upper - values)
   reach <- min(1e-3, 0.5 * room / abs(root), na.rm = TRUE)
   at <- function(shift) {
-    vapply(mle_models(fit, values + shift * root), function(model) {
-      if (is.null(model)) NA * estimate else suppressWarnings(statistic(model))
-    }, as.numeric(estimate))
+    models <- mle_models(fit, values + shift * root)
+    suppressMessages(suppressWarnings(vapply(models, statistic, as.numeric(estimate))))
   }
   se <- sqrt(rowSums(matrix((at(reach) - at(-reach)) / (2 * reach), length(estimate))^2))
   critical <- stats::qt((1 + level) / 2, fit$covariance$df)

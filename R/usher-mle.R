@@ -101,7 +101,10 @@ usher_mle <- function(model, counts, area = 1, method = c("exact", "marginal"), 
 
 mle_blocks <- function(model, values, slots, parameters, call) {
   lapply(place_parameters(model$blocks, slots, parameters, values), function(block) {
-    new_block(block$breaks, block$rates, model$step, block$at, block$combine, block$members, call)
+    new_block(
+      block$breaks, block$rates, model$step, block$at, block$combine, block$members,
+      check = FALSE, call = call
+    )
   })
 }
 
