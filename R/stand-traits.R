@@ -79,7 +79,7 @@ as_traits <- function(traits, call = caller_env()) {
     cli::cli_abort(c(
       "{.arg traits} needs a column {.field jenkins_group}, {.field b1} and {.field b2}, or
        {.field shade_tolerance}.",
-      i = "Its columns are {list_some(names(traits), 20)}. See {.code ?`stand-traits`}."
+      i = "Its columns are {list_some(names(traits), 20)}. See {.code help('stand-traits')}."
     ), call = call)
   }
   table
@@ -128,7 +128,7 @@ tree_biomass <- function(species, dbh, traits, strict = TRUE, call = caller_env(
     cli::cli_abort(c(
       "{.arg traits} gives no biomass for {list_some(unknown)}.",
       i = "Add {cli::qty(length(unknown))}{?it/them}, or a row with {.code species = NA} for all
-           species not listed. See {.code ?`stand-traits`}."
+           species not listed. See {.code help('stand-traits')}."
     ), call = call)
   }
   biomass

@@ -1,0 +1,151 @@
+#' Plots of mosaic models
+#'
+#' * A fit: the transition matrix beside its uncertainty, the width of each cell's credible
+#'   interval. With up to 12 states the cells show both in percent.
+#' * A forecast: the distribution in up to six of its years, or the mean through time, with credible
+#'   bands.
+#' * An equilibrium: the shares of the states, with credible intervals.
+#' * A validation: observed against predicted shares, for the model and for no change.
+#'
+#' @param x A result of [mosaic_fit()], [predict.mosaic_fit()], [mosaic_equilibrium()] or
+#'   [mosaic_validate()].
+#' @inheritParams shared-arguments
+#' @param ... Not used.
+#' @return A ggplot.
+#' @examples
+#' stands <- stand_summary(rhode_island)
+#' fit <- mosaic_fit(stands, "basal_area", breaks = seq(0, 40, 10), step = 5, seed = 1)
+#' plot(fit)
+#' @name mosaic-plots
+NULL
+
+#' @rdname mosaic-plots
+#' @export
+plot.mosaic_fit <- function(x, level = 0.95, ...) {
+  check_mosaic(x)
+  plot_mosaic_matrices(stats::setNames(list(x), x$variable), level)
+}
+
+#' @export
+plot.mosaic_fits <- function(x, level = 0.95, ...) plot_mosaic_matrices(x, level)
+
+plot_mosaic_matrices <- function(fits, level) {
+  cells <- stack_variables(lapply(fits, summary, level = level))
+  cells$from <- state_axis(cells$variable, cells$from)
+  cells$to <- state_axis(cells$variable, cells$to)
+  spread <- sprintf("width of %s%% interval", format(100 * level))
+  tiles <- rbind(
+    data.frame(cells, panel = "probability", value = cells$estimate),
+    data.frame(cells, panel = spread, value = cells$upper - cells$lower)
+  )
+  tiles <- tiles[!is.na(tiles$value), ]
+  tiles <- tiles[order(match(tiles$variable, names(fits))), ]
+  tiles$panel <- in_order(paste0(tiles$variable, ": ", tiles$panel))
+  few <- names(fits)[vapply(fits, \(fit) nrow(fit$states) <= 12, logical(1))]
+  ggplot2::ggplot(tiles, ggplot2::aes(.data$to, .data$from)) +
+    ggplot2::geom_tile(ggplot2::aes(fill = 100 * .data$value)) +
+    ggplot2::geom_text(
+      ggplot2::aes(label = round(100 * .data$value), colour = .data$value > 0.4),
+      data = tiles[tiles$variable %in% few, ], size = 3, show.legend = FALSE
+    ) +
+    ggplot2::facet_wrap("panel", ncol = 2, scales = "free") +
+    ggplot2::scale_colour_manual(values = c("TRUE" = "white", "FALSE" = "black")) +
+    ggplot2::scale_fill_gradient(
+      "Percent",
+      low = "white", high = plot_colours[["model"]], limits = c(0, 100),
+      breaks = c(0, 5, 25, 50, 100), trans = "sqrt"
+    ) +
+    state_scale() +
+    ggplot2::scale_y_discrete(
+      limits = rev, labels = state_axis_labels, guide = ggplot2::guide_axis(check.overlap = TRUE)
+    ) +
+    ggplot2::labs(x = sprintf("State after %s years", format(fits[[1]]$settings$step)), y = "From") +
+    plot_theme()
+}
+
+in_order <- function(x) factor(x, unique(x))
+
+# Variables may share a label and order it differently, so the axis keys states by variable.
+state_axis <- function(variable, state) in_order(paste(as.integer(in_order(variable)), state))
+
+state_axis_labels <- function(keys) sub("^[0-9]+ ", "", keys)
+
+state_scale <- function() {
+  ggplot2::scale_x_discrete(
+    labels = state_axis_labels, guide = ggplot2::guide_axis(angle = 90, check.overlap = TRUE)
+  )
+}
+
+# A result as a plain table with a `variable` column and, where it has states, their `axis`.
+mosaic_plot_table <- function(x, table = x) {
+  table <- as.data.frame(table)
+  table$variable <- in_order(table[["variable"]] %||% attr(x, "variable") %||% "Landscape")
+  if ("state" %in% names(table)) table$axis <- state_axis(table$variable, table$state)
+  table
+}
+
+bounded_rows <- function(table) table[!is.na(table$lower), ]
+
+#' @rdname mosaic-plots
+#' @export
+plot.mosaic_forecast <- function(x, ...) {
+  check_columns(x, c("year", "lower", "upper"))
+  table <- mosaic_plot_table(x)
+  band <- ggplot2::aes(ymin = .data$lower, ymax = .data$upper)
+  if ("mean" %in% names(table)) {
+    return(
+      ggplot2::ggplot(table, ggplot2::aes(.data$year, .data$mean)) +
+        ggplot2::geom_ribbon(band, bounded_rows, fill = plot_colours[["model"]], alpha = 0.2) +
+        ggplot2::geom_line(colour = plot_colours[["model"]]) +
+        ggplot2::facet_wrap("variable", scales = "free_y") +
+        ggplot2::labs(x = "Years ahead", y = "Landscape mean") +
+        plot_theme()
+    )
+  }
+  years <- unique(table$year)
+  table <- table[table$year %in% years[round(seq(1, length(years), length.out = 6))], ]
+  table$year <- factor(table$year)
+  ggplot2::ggplot(
+    table, ggplot2::aes(.data$axis, .data$probability, group = .data$year, fill = .data$year)
+  ) +
+    ggplot2::geom_blank() +
+    ggplot2::geom_ribbon(band, bounded_rows, alpha = 0.15) +
+    ggplot2::geom_line(ggplot2::aes(colour = .data$year)) +
+    ggplot2::facet_wrap("variable", scales = "free") +
+    ggplot2::scale_colour_viridis_d("Years ahead", end = 0.85, aesthetics = c("colour", "fill")) +
+    ggplot2::expand_limits(y = 0) +
+    state_scale() +
+    ggplot2::labs(x = "State", y = "Share of stands") +
+    plot_theme()
+}
+
+#' @rdname mosaic-plots
+#' @export
+plot.mosaic_equilibrium <- function(x, ...) {
+  check_columns(x, c("state", "probability"))
+  table <- mosaic_plot_table(x)
+  table[setdiff(c("lower", "upper"), names(table))] <- NA_real_
+  ggplot2::ggplot(table, ggplot2::aes(.data$axis, .data$probability)) +
+    ggplot2::geom_col(fill = plot_colours[["model"]], alpha = 0.6) +
+    ggplot2::geom_linerange(ggplot2::aes(ymin = .data$lower, ymax = .data$upper), bounded_rows) +
+    ggplot2::facet_wrap("variable", scales = "free") +
+    state_scale() +
+    ggplot2::labs(x = "State", y = "Share of stands at equilibrium") +
+    plot_theme()
+}
+
+#' @rdname mosaic-plots
+#' @export
+plot.mosaic_validation <- function(x, ...) {
+  check_class(attr(x, "shares"), "data.frame", "there, as mosaic_validate() left it")
+  table <- mosaic_plot_table(x, attr(x, "shares"))
+  table$panel <- in_order(paste0(table$variable, ": split by ", table$split))
+  ggplot2::ggplot(table, ggplot2::aes(.data$predicted, .data$observed)) +
+    ggplot2::geom_abline(colour = plot_colours[["muted"]]) +
+    ggplot2::geom_point(ggplot2::aes(colour = .data$forecast, shape = .data$forecast), size = 2) +
+    ggplot2::facet_wrap("panel", ncol = 2, scales = "free") +
+    ggplot2::scale_colour_manual(NULL, values = unname(plot_colours[c("model", "alert")])) +
+    ggplot2::scale_shape_manual(NULL, values = c(16, 1)) +
+    ggplot2::labs(x = "Predicted share of stands", y = "Observed share of stands") +
+    plot_theme()
+}

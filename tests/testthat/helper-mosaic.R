@@ -1,0 +1,39 @@
+# Stands with two visits each, from a list of count matrices named by their gap in years.
+stands_from_counts <- function(counts, labels = letters[seq_len(nrow(counts[[1]]))]) {
+  pairs <- do.call(rbind, Map(function(count, gap) {
+    cbind(from = rep(row(count), count), to = rep(col(count), count), gap = gap)
+  }, counts, as.numeric(names(counts))))
+  data.frame(
+    plot = seq_len(nrow(pairs)), year = 2000 + c(0 * pairs[, "gap"], pairs[, "gap"]),
+    type = factor(labels[c(pairs[, "from"], pairs[, "to"])], labels)
+  )
+}
+
+# Plots that move by `p` every year, and are seen `visits` times at random `gaps`.
+simulate_mosaic <- function(p, plots, gaps = 1:4, visits = 3) {
+  state <- rep_len(seq_len(nrow(p)), plots)
+  year <- numeric(plots)
+  seen <- list()
+  for (visit in seq_len(visits)) {
+    seen[[visit]] <- data.frame(plot = seq_len(plots), year = year, type = state)
+    gap <- gaps[sample.int(length(gaps), plots, replace = TRUE)]
+    year <- year + gap
+    for (t in seq_len(max(gap))) {
+      moved <- 1 + rowSums(t(apply(p, 1, cumsum))[state, -nrow(p), drop = FALSE] < runif(plots))
+      state <- ifelse(t <= gap, moved, state)
+    }
+  }
+  do.call(rbind, seen)
+}
+
+slow_power <- function(p, n) Reduce(`%*%`, rep(list(p), n), diag(nrow(p)))
+
+succession <- rbind(c(0.8, 0.15, 0.05), c(0.05, 0.8, 0.15), c(0.1, 0.05, 0.85))
+
+# A fit too short to converge, for tests that do not need it to.
+short_mosaic <- function(stands, variable = "type", iterations = 50, warmup = 40, ...) {
+  withCallingHandlers(
+    mosaic_fit(stands, variable, step = 1, iterations = iterations, warmup = warmup, ...),
+    standmatrix_unconverged = function(warning) invokeRestart("muffleWarning")
+  )
+}
