@@ -176,7 +176,8 @@ design_table <- function(rate, design, coefficients, context, ...) {
   if (!all(columns$fits)) {
     return(callback_table(rate, context, design$variables))
   }
-  by_class <- design_factor(design, list2DF(list(dbh = context$dbh)), "dbh", context$call)
+  classes <- curve_data(rate, context["dbh"], context$step)
+  by_class <- design_factor(design, classes, "dbh", context$call)
   by_class <- by_class * rep(coefficients, each = nrow(by_class))
   indices <- setdiff(columns$index, "")
   slopes <- by_class %*% outer(columns$index, stats::setNames(nm = indices), "==")

@@ -109,6 +109,21 @@ linear_predictor <- function(x, coefficients) {
   list(link = drop(x %*% coefficients), gradient = x)
 }
 
+# A curve fitted to starting diameters describes trees that then grew for a whole interval. Within a
+# model it is read where such a tree began, which `drift` (mean growth and interval) locates.
+curve_dbh <- function(rate, dbh, step) {
+  drift <- rate[["drift"]]
+  if (is.null(drift)) {
+    return(dbh)
+  }
+  pmax(dbh - drift[["growth"]] * (drift[["years"]] - step) / 2, pmin(dbh, drift[["smallest"]]))
+}
+
+curve_data <- function(rate, data, step) {
+  data$dbh <- curve_dbh(rate, data$dbh, step)
+  list2DF(data)
+}
+
 check_rate_role <- function(rate, context, roles) {
   check_format(rate, "rate", context$role, context$call)
   if (!context$role %in% roles) {

@@ -75,5 +75,5 @@ rate_table.growth_fit <- function(rate, context) { # nolint: object_name_linter.
 
 #' @export
 rate_values.growth_fit <- function(rate, data, context) { # nolint: object_name_linter.
-  rate_predictor(rate, list2DF(data), context$call)$link
+  rate_predictor(rate, curve_data(rate, data, context$step), context$call)$link
 }

@@ -201,5 +201,6 @@ rate_table.mortality_fit <- function(rate, context) { # nolint: object_name_lint
 
 #' @export
 rate_values.mortality_fit <- function(rate, data, context) { # nolint: object_name_linter.
-  compound_mortality(rate_predictor(rate, list2DF(data), context$call)$link, context$step)
+  logit <- rate_predictor(rate, curve_data(rate, data, context$step), context$call)$link
+  compound_mortality(logit, context$step)
 }

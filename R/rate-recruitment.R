@@ -56,7 +56,7 @@ recruit_mortality <- function(mortality, data, call) {
   smallest <- min(mortality$data$dbh)
   dbh <- mean(c(min(data$min_dbh, smallest), mean(first_seen, na.rm = TRUE)), na.rm = TRUE)
   rows <- if (length(mortality$design$variables) > 1) mortality$data else mortality$data[1, ]
-  rows$dbh <- max(dbh, smallest)
+  rows$dbh <- curve_dbh(mortality, max(dbh, smallest), 1)
   design <- colMeans(design_matrix(mortality$design, rows, call))
   logit <- mortality_predictor(t(design), mortality$coefficients, mortality$part$exponential)$link
   list(design = design, survival = stats::plogis(-logit))

@@ -17,7 +17,7 @@ new_confint <- function(estimate, parts, plan) {
   result <- structure(
     list2DF(columns),
     class = c("usher_confint", "data.frame"),
-    settings = plan[c("method", "level", "replicates", "type")], repairs = repairs,
+    settings = plan[c("method", "level", "replicates", "type", "closed")], repairs = repairs,
     draws = if (plan$method != "delta") do.call(cbind, draws)
   )
   warn_replicates(result, plan)
@@ -56,6 +56,7 @@ confint_title <- function(x) {
     montecarlo = paste("Monte Carlo,", count_of(settings$replicates, "draw"))
   )
   what <- if ("statistic" %in% names(x)) "Estimates" else "Lambda per year"
+  if (!"statistic" %in% names(x) && !settings$closed) what <- paste(what, "without ingrowth")
   paste0(what, ", with ", 100 * settings$level, "% intervals (", how, ")")
 }
 
@@ -77,7 +78,7 @@ print.usher_confint <- function(x, ...) {
     table[numbers] <- lapply(table[numbers], signif, 4)
   } else {
     table[numbers] <- lapply(table[numbers], formatC, digits = 4, format = "f")
-    table$trend <- lambda_verdict(x)
+    if (attr(x, "settings")$closed) table$trend <- lambda_verdict(x)
   }
   table$resampled <- count_of(x$units, x$resample)
   quiet <- c("failed", "adjusted")[c(all(x$failed == 0), all(x$adjusted == 0))]

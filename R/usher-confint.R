@@ -80,6 +80,7 @@ usher_confint <- function(fit, method = c("bootstrap", "delta", "montecarlo"), l
   } else {
     list(fit_interval(fit, estimate$value, plan, frame))
   }
+  plan$closed <- is_closed(fit)
   new_confint(estimate, parts, plan)
 }
 

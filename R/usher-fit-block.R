@@ -72,10 +72,19 @@ fit_block_rates <- function(data, settings, call) {
   forms <- list(growth = stats::as.formula("~ 1", baseenv()), mortality = "constant")
   used <- estimator_forms(settings$estimator)
   forms[used] <- settings[used]
-  list(
-    mortality = fit_mortality(data, forms$mortality, "mortality", call),
-    growth = fit_growth(data, forms$growth, "growth", call)
+  mortality <- fit_mortality(data, forms$mortality, "mortality", call)
+  growth <- fit_growth(data, forms$growth, "growth", call)
+  rows <- mortality$data
+  drift <- c(
+    growth = max(stats::weighted.mean(growth$observed, growth$data$weight), 0),
+    years = stats::weighted.mean(rows$years, rows$weight),
+    smallest = min(growth$data$dbh)
   )
+  growth$drift <- drift
+  # Deaths come from each interval in proportion to its length.
+  drift[["years"]] <- stats::weighted.mean(rows$years, rows$weight * rows$years)
+  mortality$drift <- drift
+  list(mortality = mortality, growth = growth)
 }
 
 unused_forms <- function(settings) {
@@ -105,7 +114,7 @@ default_breaks <- function(data, growth, settings, call) {
     min(dbh[10], dead[5], dbh[1], na.rm = TRUE)
   }
   reach <- 1.5 * max(growth$fitted) * settings$step
-  widths <- c(if (curves) 2, 5, 10 * seq_len(max(1, ceiling(reach / 10))))
+  widths <- c(if (curves) c(1, 2), 5, 10 * seq_len(max(1, ceiling(reach / 10))))
   width <- settings$width %||% widths[widths >= reach][1]
   classes <- max(floor((top - data$min_dbh) / width + 1e-9) + 1, 2)
   check_limit(classes, "classes", "Use a larger `width`.", call)

@@ -15,8 +15,12 @@
 #'   step as moving that far. A class without trees takes the rates of all trees together.
 #' * `"equilibrium"`, `"smooth"` and `"least_squares"` are described in [usher-estimators].
 #'
+#' Two corrections keep long intervals from biasing lambda. A curve fitted to starting diameters
+#' describes trees that went on growing, so a class reads it at its own diameter less
+#' `mean growth * (mean interval - step) / 2`. And recruits die at the rate of trees of their size.
+#'
 #' @section Classes:
-#' By default the classes start at the census's minimum diameter. They are 2 cm wide for the
+#' By default the classes start at the census's minimum diameter. They are 1 cm wide for the
 #' regression estimator and 5 cm for those that work class by class, or wider if growth needs it.
 #' The last, open class holds the largest trees: the top one in a thousand for the regression
 #' estimator, and for the others at least ten trees and five deaths where there are that many.

@@ -7,15 +7,17 @@ replicate_states <- c("fitted", "flattened", "lost_class", "failed")
 # Fewer plots than this say too little about the variation between plots.
 fewest_plots <- 10
 
+# Whether all recruits come from the population's own trees.
+is_closed <- function(fit) format_form(fit$settings$recruitment) %in% c("per_capita", "ratio")
+
 # The units that are drawn: their `kind`, their `count`, and the unit of each `plot_id` or `tree_id`
 # in `number`, which is 0 for those that take no part.
 resampling_units <- function(fit, resample, region, call) {
-  forms <- vapply(fit$blocks, function(block) format_form(block$fits$recruitment$form), "")
   ids <- function(name) {
     unlist(lapply(unname(fit$blocks), function(block) block$intervals[[name]]))
   }
   plots <- unique(ids("plot_id"))
-  by_plot <- !all(forms %in% recruitment_forms)
+  by_plot <- !is.character(fit$settings$recruitment)
   if (resample == "auto") resample <- if (by_plot || length(plots) >= fewest_plots) "plot" else "tree"
   if (resample == "tree" && (by_plot || !is.null(region))) {
     cli::cli_abort(c(
@@ -24,7 +26,7 @@ resampling_units <- function(fit, resample, region, call) {
     ), call = call)
   }
   # Plots without the population are evidence on ingrowth, but not on a per-capita rate.
-  if (!all(forms %in% c("per_capita", "ratio"))) {
+  if (!is_closed(fit)) {
     plots <- unique(unlist(lapply(fit$blocks, function(block) block$fits$recruitment$data$plot_id)))
     plots <- union(plots, ids("plot_id"))
   }
@@ -114,14 +116,11 @@ refit_block <- function(block, units, replicates, seed, threads, groups = 0, cal
 
 # Lambda per year for each column of `parameters`, and whether its upgrowth had to be capped.
 parameter_lambdas <- function(block, step, parameters, threads, call) {
-  dbh <- list2DF(list(dbh = block_source(block, "mortality", step, call)$context$dbh))
+  dbh <- block_source(block, "mortality", step, call)$context["dbh"]
+  by_class <- function(rate) t(design_matrix(rate$design, curve_data(rate, dbh, step), call))
   classes <- list(
-    growth = if (is.numeric(block$rates[["growth"]])) {
-      matrix(0, 0, 0)
-    } else {
-      t(design_matrix(block$fits$growth$design, dbh, call))
-    },
-    mortality = t(design_matrix(block$fits$mortality$design, dbh, call)),
+    growth = if (is.null(block$classwise)) by_class(block$fits$growth) else matrix(0, 0, 0),
+    mortality = by_class(block$fits$mortality),
     steps_per_cm = step / diff(block$breaks), step = step,
     exponential = block$fits$mortality$part$exponential, additive = block$combine == "additive",
     form = block$fits$recruitment$part$form, sizes = part_sizes(block)

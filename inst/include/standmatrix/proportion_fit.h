@@ -57,7 +57,8 @@ class ProportionFitter {
         set(rates.mortality[i], flows_(i, kDie) / (living + flows_(i, kDie)));
       }
       if (change < 1e-11) return true;
-      if (iteration > 1000 && change < 1e-7) return true;
+      // EM only creeps towards a rate of zero, by amounts that cannot matter.
+      if (iteration > 300 && change < 1e-6) return true;
     }
     return false;
   }
