@@ -13,38 +13,44 @@ population_root <- function(one, vectors = TRUE) {
 
 dominant_roots <- function(populations, vectors = TRUE) {
   roots <- lapply(populations$species, population_root, vectors)
-  reducible <- cyclic <- ingrowth <- logical(length(roots))
+  reducible <- cyclic <- logical(length(roots))
   for (s in seq_along(roots)) {
     one <- populations$species[[s]]
     reducible[s] <- if (populations$model) roots[[s]]$set_by > 0 else is_split(one, roots[[s]])
     cyclic[s] <- roots[[s]]$period > 1
-    ingrowth[s] <- populations$model && one$ingrowth > 0
   }
-  if (any(reducible)) warn_reducible(populations, roots[reducible])
-  if (any(cyclic)) {
+  if (any(reducible) && !roots_are_quiet()) warn_reducible(populations, roots[reducible])
+  if (any(cyclic) && !roots_are_quiet()) {
     cli::cli_inform(c(
       "The population{of_species(populations, cyclic)} cycles with a period of
        {list_some(vapply(roots[cyclic], `[[`, 0, 'period'))} steps.",
       i = "Lambda is its mean growth over a cycle. It never settles to the stable structure."
     ), class = "standmatrix_cyclic")
   }
-  if (any(ingrowth)) {
-    cli::cli_inform(c(
-      "Lambda leaves out the ingrowth{of_species(populations, ingrowth)}, which does not depend on
-       the number of trees.",
-      i = "{.fn usher_equilibrium} gives the stand that ingrowth sustains."
-    ), class = "standmatrix_ingrowth")
-  }
+  inform_ingrowth(populations, "Lambda leaves")
   roots
 }
 
-# Evaluates `code` without the conditions of dominant_roots().
-quiet_roots <- function(code) {
-  suppressWarnings(
-    suppressMessages(code, c("standmatrix_cyclic", "standmatrix_ingrowth")),
-    "standmatrix_reducible"
-  )
+inform_ingrowth <- function(populations, subject) {
+  has <- if (populations$model) vapply(populations$species, `[[`, 0, "ingrowth") > 0
+  if (any(has) && !roots_are_quiet()) {
+    cli::cli_inform(c(
+      "{subject} out the ingrowth{of_species(populations, has)}, which does not depend on the
+       number of trees.",
+      i = "{.fn usher_equilibrium} gives the stand that ingrowth sustains."
+    ), class = "standmatrix_ingrowth")
+  }
 }
+
+# Evaluates `code` without the conditions of dominant_roots(). They are not even composed, since that
+# takes a thousand times as long as finding lambda.
+quiet_roots <- function(code) {
+  old <- options(standmatrix.quiet_roots = TRUE)
+  on.exit(options(old))
+  code
+}
+
+roots_are_quiet <- function() !is.null(getOption("standmatrix.quiet_roots"))
 
 # " of fir, oak", or nothing where there is one population.
 of_species <- function(populations, which) {
@@ -88,7 +94,7 @@ warn_reducible <- function(populations, roots) {
 
 # The classes that can be reached from `from`, where links[i, j] leads from j to i.
 reached_from <- function(links, from) {
-  seen <- seq_len(nrow(links)) == from
+  seen <- seq_len(nrow(links)) %in% from
   while (length(from) > 0) {
     from <- which(!seen & rowSums(links[, from, drop = FALSE]) > 0)
     seen[from] <- TRUE
@@ -99,6 +105,9 @@ reached_from <- function(links, from) {
 # The irreducible parts of a matrix, each listed before those that it feeds.
 irreducible_parts <- function(x) {
   links <- x > 0
+  if (!any(links[upper.tri(links)])) {
+    return(as.list(seq_len(nrow(x))))
+  }
   backward <- t(links)
   left <- rep(TRUE, nrow(x))
   parts <- list()
@@ -117,14 +126,17 @@ irreducible_parts <- function(x) {
 # Taking the parts one by one spares eigen() the repeated roots that it resolves poorly.
 part_eigenvalues <- function(x, parts) {
   lapply(parts, function(part) {
-    eigen(x[part, part, drop = FALSE], symmetric = FALSE, only.values = TRUE)$values
+    own <- x[part, part]
+    if (length(part) == 1) own else eigen(own, symmetric = FALSE, only.values = TRUE)$values
   })
 }
+
+part_radii <- function(values) vapply(values, function(value) max(Re(value)), numeric(1))
 
 general_root <- function(x, vectors) {
   parts <- irreducible_parts(x)
   values <- part_eigenvalues(x, parts)
-  radii <- vapply(values, function(value) max(Re(value)), numeric(1))
+  radii <- part_radii(values)
   lambda <- max(radii)
   tied <- radii >= lambda * (1 - 1e-12)
   others <- Filter(function(part) part[1] != 1, parts[tied])

@@ -64,6 +64,45 @@ population_matrix <- function(one, call = caller_env()) {
   result
 }
 
+# The stems one step later, without ingrowth.
+advance_population <- function(one, stems) {
+  if (!is.null(one$matrix)) {
+    return(drop(one$matrix %*% stems))
+  }
+  one$stasis * stems + c(sum(one$recruitment * stems), (one$upgrowth * stems)[-length(stems)])
+}
+
+# A stand as a list of stems by species. A fit's own census stands in for a missing one.
+species_stems <- function(x, stand, arg, call = caller_env()) {
+  if (is.matrix(x)) {
+    check_numbers(stand, 0, size = nrow(x), arg = arg, call = call)
+    return(list(all = as.numeric(stand)))
+  }
+  stems <- stand_stems(x, stand %||% x[["census"]], arg, call)
+  split(stems, factor(model_classes(x)$species, names(x$blocks)))
+}
+
+# The chance that a tree moves up, in the sense of `upgrowth` in usher_model().
+moving_chance <- function(one, combine) {
+  if (combine == "additive") one$upgrowth else one$upgrowth / pmax(1 - one$mortality, 1e-300)
+}
+
+# A block with the classes `breaks`, the transition rates `one` and the other settings of `like`.
+transition_block <- function(breaks, one, step, like, call) {
+  one$mortality <- pmin(pmax(one$mortality, 0), 1)
+  rates <- list(
+    upgrowth = pmin(moving_chance(one, like$combine), 1), mortality = one$mortality,
+    recruitment = one$recruitment, ingrowth = one$ingrowth
+  )
+  new_block(breaks, rates, step, like$at, like$combine, like$members, call = call)
+}
+
+# One data frame from a named list of them, or of lists of columns, with the names as `species`.
+stack_species <- function(tables, class = NULL) {
+  table <- data.table::setDF(data.table::rbindlist(tables, idcol = "species"))
+  structure(table, class = c(class, "data.frame"))
+}
+
 class_names <- function(x) if (is.matrix(x)) colnames(x) %||% rownames(x) else model_labels(x)
 
 # A list of vectors, one for each species of `x`, as one vector named by class.

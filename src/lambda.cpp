@@ -1,3 +1,4 @@
+#include <standmatrix/banded.h>
 #include <standmatrix/euler_lotka.h>
 #include <standmatrix/usher_vectors.h>
 
@@ -6,6 +7,21 @@
 #include "convert.h"
 
 namespace sm = standmatrix;
+
+namespace {
+
+sm::BandedPopulation to_banded(const Rcpp::List& from) {
+  sm::BandedPopulation banded{glue::to_matrix(from["moves"]), Rcpp::as<int>(from["below"]),
+                              glue::to_vector(from["recruitment"]),
+                              Rcpp::as<double>(from["ingrowth"])};
+  if (banded.size() == 0 || banded.below < 0 || banded.above() < 0 ||
+      banded.recruitment.size() != banded.size()) {
+    Rcpp::stop("The bands do not match the mesh.");
+  }
+  return banded;
+}
+
+}  // namespace
 
 // Lambda per step, where it comes from and, if asked, the logs of both eigenvectors.
 // [[Rcpp::export(rng = false)]]
@@ -57,4 +73,27 @@ SEXP usher_bands_cpp(const Rcpp::NumericMatrix& x) {
   }
   return Rcpp::List::create(Rcpp::Named("stasis") = stasis, Rcpp::Named("upgrowth") = upgrowth,
                             Rcpp::Named("recruitment") = recruitment);
+}
+
+// [[Rcpp::export(rng = false)]]
+double banded_lambda_cpp(const Rcpp::List& bands) { return to_banded(bands).lambda(); }
+
+// The stems after 0, 1, 2, ... steps, weighted and summed.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector banded_steps_cpp(const Rcpp::List& bands, const Rcpp::NumericVector& initial,
+                                     const Rcpp::NumericVector& weights) {
+  const sm::BandedPopulation banded = to_banded(bands);
+  if (initial.size() != banded.size()) Rcpp::stop("The stand does not match the mesh.");
+  sm::Vector stems = glue::to_vector(initial);
+  sm::Vector total = sm::Vector::Zero(stems.size());
+  sm::Vector next;
+  for (R_xlen_t step = 0; step < weights.size(); ++step) {
+    if (step > 0) {
+      banded.advance(stems, next);
+      stems.swap(next);
+    }
+    total += weights[step] * stems;
+    if (step % 64 == 63) Rcpp::checkUserInterrupt();
+  }
+  return glue::from_vector(total);
 }

@@ -33,3 +33,18 @@ popbio_matrices <- function() {
     lapply(seq_len(nrow(flowers)), function(i) by_rows(unlist(flowers[i, 4:19])))
   )
 }
+
+# A small model whose rates all differ by class.
+uneven_model <- function(growth = c(0.5, 0.7, 0.4, 0.3), mortality = c(0.08, 0.03, 0.05, 0.12),
+                         recruitment = c(0.01, 0.04, 0.1, 0.3), step = 2, ...) {
+  usher_model(
+    c(10, 15, 25, 32, 40),
+    growth = growth, mortality = mortality, recruitment = recruitment, step = step, ...
+  )
+}
+
+expect_draws <- function(chart) {
+  testthat::expect_s3_class(chart, "ggplot")
+  withr::local_pdf(NULL)
+  testthat::expect_silent(ggplot2::ggplotGrob(chart))
+}
