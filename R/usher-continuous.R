@@ -118,6 +118,7 @@ usher_continuous_lambda <- function(model, growth_sd = NULL, stand = NULL, covar
   frame <- rlang::current_env()
   check_model(model)
   curves <- model_curves(model, stand, covariates)
+  spreads <- diffusion_sd(model, curves, growth_sd)
   populations <- list(species = lapply(curves, `[[`, "transitions"), model = TRUE)
   stack_species(Map(function(one, root, sd) {
     list(
@@ -125,7 +126,7 @@ usher_continuous_lambda <- function(model, growth_sd = NULL, stand = NULL, covar
       fokker_planck = fokker_planck_lambda(fokker_planck_bands(one, sd, 0, frame)),
       ipm = banded_lambda_cpp(kernel_bands(one, sd, 0, frame))^(1 / model$step)
     )
-  }, curves, dominant_roots(populations, FALSE), diffusion_sd(model, curves, growth_sd)))
+  }, curves, dominant_roots(populations, FALSE), spreads))
 }
 
 #' @rdname usher_continuous
