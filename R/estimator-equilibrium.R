@@ -84,15 +84,15 @@ standing_shares <- function(intervals, breaks, distribution, call) {
 balancing_upgrowth <- function(mortality, shares, breaks, call) {
   dying_above <- c(rev(cumsum(rev(mortality * shares)))[-1], 0)
   upgrowth <- ifelse(dying_above > 0, dying_above / shares / (1 - mortality), 0)
-  if (any(upgrowth > 1)) {
+  if (any(upgrowth > 1 + 1e-9)) {
     cli::cli_abort(c(
-      "Class {name_classes(which(upgrowth > 1), breaks)} has too few trees to replace the deaths
+      "Class {name_classes(which(upgrowth > 1 + 1e-9), breaks)} has too few trees to replace the deaths
        above it, so no upgrowth keeps this distribution stationary.",
       i = "Use wider classes, a shorter step, or
            {.code control = list(distribution = \"exponential\")}."
     ), call = call)
   }
-  list(upgrowth = upgrowth, mortality = mortality)
+  list(upgrowth = pmin(upgrowth, 1), mortality = mortality)
 }
 
 # Each class loses, by death and upgrowth, what grows into it.

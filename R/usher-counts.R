@@ -18,9 +18,9 @@
 #'   `sim` if there are several series. The number of trees is in `count`, or in `stems` as stems/ha,
 #'   as [simulate()] gives it. With neither, each row is one tree.
 #'
-#' Counts that are not one step apart are joined by a single longer or shorter step, in which
-#' survival and recruitment compound and upgrowth is in proportion to the time. This is an
-#' approximation, which holds while few trees could cross two classes between counts.
+#' Counts that are not one step apart are bridged by a single step with the survival and, nearly, the
+#' expected stand of the steps between them. This is an approximation, which holds while few trees
+#' could cross two classes between counts.
 #'
 #' @param model A `usher_model`.
 #' @param counts Numbers of trees, in one of the forms below; at most 10 million in a class.
@@ -78,10 +78,13 @@ count_pairs <- function(model, counts, area, covariates, harvest, call = caller_
   if (!is.null(harvest)) from <- from - count_harvest(model, harvest, table, call)
   covariates <- covariate_table(model, covariates %||% table$covariates, call)
   span <- (table$year[second] - table$year[first]) / model$step
+  if (max(span) > 1000) {
+    cli::cli_abort("Successive counts must be at most 1,000 steps apart; use a longer step.", call = call)
+  }
   list(
     from = from[, first, drop = FALSE], to = table$trees[, second, drop = FALSE],
     area = unname(table$areas[match(table$plot[first], names(table$areas))]),
-    span = ifelse(abs(span - 1) < 1e-8, 1, span),
+    span = ifelse(abs(span / round(span) - 1) < 1e-8, round(span), span),
     conditions = count_conditions(covariates, table$plot, first, call) - 1L,
     covariates = covariates, plot = table$plot[second], year = table$year[second]
   )

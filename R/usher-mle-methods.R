@@ -219,10 +219,8 @@ print.usher_mle_summary <- function(x, ...) {
   stats::printCoefmat(x$coefficients, digits = 4, signif.stars = FALSE)
   print_lines(
     "", paste0("Standard errors: ", sub("_", " ", sub("^f", "F", x$se)), "."),
-    sprintf(
-      "Log-likelihood %.2f, AIC %.2f, dispersion %.2f (1 if the model holds).",
-      x$fit$logLik, x$fit$AIC, x$fit$dispersion
-    ),
+    sprintf("Log-likelihood %.2f, AIC %.2f.", x$fit$logLik, x$fit$AIC)[!is.na(x$fit$AIC)],
+    sprintf("Dispersion %.2f (1 if the model holds).", x$fit$dispersion)[!is.na(x$fit$dispersion)],
     x$notes
   )
   invisible(x)
@@ -232,7 +230,7 @@ print.usher_mle_summary <- function(x, ...) {
 print.usher_mle <- function(x, ...) {
   print_lines(mle_heading(x), "")
   print(summary(x)$coefficients[, 1:2, drop = FALSE], digits = 4)
-  print_lines("", sprintf("Log-likelihood %.2f.", x$loglik), mle_notes(x))
+  print_lines("", sprintf("Log-likelihood %.2f.", x$loglik)[!is.na(x$loglik)], mle_notes(x))
   invisible(x)
 }
 
@@ -257,7 +255,7 @@ mle_notes <- function(fit) {
   stretched <- sum(fit$problem$pairs$span != 1)
   summary <- glance(fit)
   spare <- summary$nobs - summary$df
-  overdispersed <- fit$covariance$kind != "sandwich" &&
+  overdispersed <- fit$settings$method != "quasi" &&
     isTRUE(summary$dispersion > max(1.25, 1 + 4 * sqrt(2 / max(spare, 1))))
   c(
     if (length(fit$held) > 0) paste0("Fixed: ", list_some(fit$held, 8), "."),
@@ -267,13 +265,13 @@ mle_notes <- function(fit) {
     if (stretched > 0) {
       paste0(
         count_of(stretched, "pair of counts is", "pairs of counts are"),
-        " not one step apart; the rates were rescaled to the time between them."
+        " not one step apart; the steps between are bridged by one."
       )
     },
     if (overdispersed) {
       paste(
-        "The counts vary more than the model allows, so these standard errors are too small.",
-        "Try se = \"sandwich\"."
+        "The counts vary more than the model allows, which inflates these rates.",
+        "Try method = \"quasi\"."
       )
     },
     mle_problems(fit)

@@ -2,14 +2,14 @@
 
 # Moves the parameters marked `free`. `curvature` is a first guess at minus the Hessian; secant
 # updates refine it, so that each iteration costs one pass over the counts.
-count_search <- function(problem, exact, start, curvature, free = rep(TRUE, length(start)),
+count_search <- function(problem, start, curvature, free = rep(TRUE, length(start)),
                          iterations = 200, tolerance = 1e-10) {
   last <- NULL
   evaluate <- function(x) {
     if (!identical(x, last$x)) {
       # A trial point may overflow a rate; the search then takes a shorter step.
       sums <- tryCatch(
-        colSums(count_score_cpp(problem, replace(start, free, x), exact)),
+        colSums(count_score_cpp(problem, replace(start, free, x))),
         error = function(error) if (is.null(last)) stop(error) else NA
       )
       if (!all(is.finite(sums))) sums <- c(-Inf, numeric(length(start)))
@@ -47,6 +47,31 @@ count_search <- function(problem, exact, start, curvature, free = rep(TRUE, leng
   )
 }
 
+# The search from `start` and its `optimum`, with the `problem` as it was at the end.
+count_maximum <- function(problem, start, iterations) {
+  search <- list(values = start, iterations = 0)
+  quasi <- problem$method == "quasi"
+  # A poor start gives a poor guess at the curvature, which a fresh search replaces. The
+  # quasi-likelihood also takes its weights afresh, until they no longer move the estimates.
+  for (attempt in seq_len(if (quasi) 50 else 4)) {
+    before <- search
+    if (quasi) problem$working <- count_rates_cpp(problem, before$values)
+    curvature <- marginal_information_cpp(problem, before$values)$information
+    search <- count_search(problem, before$values, curvature,
+      iterations = iterations - before$iterations
+    )
+    search$iterations <- before$iterations + if (quasi) 1 else search$iterations
+    spent <- search$iterations >= iterations
+    settled <- !quasi || search$loglik - sum(count_score_cpp(problem, before$values)[, 1]) < 1e-4
+    if (!settled && !spent && attempt < 50) next
+    optimum <- count_optimum(problem, search)
+    # A search that crept along a ridge to its last iteration gains little at each, yet is not done.
+    converged <- settled && optimum$gain < if (spent) 1e-8 else 1e-3
+    if (converged || spent) break
+  }
+  list(problem = problem, search = search, optimum = optimum, converged = converged)
+}
+
 # The BFGS update, with Powell's damping to keep the matrix positive definite.
 secant_update <- function(matrix, move, change) {
   image <- drop(matrix %*% move)
@@ -63,12 +88,12 @@ secant_update <- function(matrix, move, change) {
 }
 
 # The observed information, from differences of the score that stay within the bounds.
-count_curvature <- function(problem, exact, values, expected) {
+count_curvature <- function(problem, values, expected) {
   scale <- sqrt(diag(expected))
   reach <- pmin(1e-3 / scale, 1e-2 * pmax(abs(values), 1e-2))
   columns <- vapply(seq_along(values), function(j) {
     ends <- c(max(values[j] - reach[j], problem$lower[j]), min(values[j] + reach[j], problem$upper[j]))
-    score <- function(x) colSums(count_score_cpp(problem, replace(values, j, x), exact))[-1]
+    score <- function(x) colSums(count_score_cpp(problem, replace(values, j, x)))[-1]
     (score(ends[1]) - score(ends[2])) / diff(ends)
   }, values)
   as.matrix((columns + t(columns)) / 2)
@@ -93,15 +118,15 @@ invert_information <- function(information, tolerance = 1e-9, most = Inf) {
 
 # Where the search ended: the informations, and the state of each parameter. A parameter is "bound"
 # at the end of its range, and "unidentified" if others can make up for a change in it.
-count_optimum <- function(problem, exact, search) {
+count_optimum <- function(problem, search) {
   values <- search$values
   expected <- marginal_information_cpp(problem, values)
-  observed <- count_curvature(problem, exact, values, expected$information)
+  observed <- count_curvature(problem, values, expected$information)
   bound <- values <= problem$lower | values >= problem$upper
   inside <- function(x) x[!bound, !bound, drop = FALSE]
   design <- invert_information(inside(expected$information))
   # Rounding must not make a ridge look curved, so the expected information limits the rank.
-  curved <- invert_information(inside(observed), most = design$rank)
+  curved <- invert_information(inside(observed), 1e-8, most = design$rank)
   flat <- replace(bound, !bound, design$flat | curved$flat) & !bound
   inverse <- 0 * observed
   inverse[!bound, !bound] <- curved$inverse
@@ -172,7 +197,7 @@ profile_point <- function(fit, j, value, start, known, curvature) {
   start <- replace(pmin(start, known + 0.9 * (problem$upper - known)), j, value)
   tryCatch(
     count_search(
-      problem, fit$settings$method == "exact", start,
+      problem, start,
       curvature %||% marginal_information_cpp(problem, start)$information, seq_along(start) != j,
       tolerance = 1e-4 / (1 + abs(fit$search$loglik))
     ),

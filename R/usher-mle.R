@@ -18,18 +18,30 @@
 #' A warning names any parameter that ends at a bound, or that the counts cannot separate from
 #' others. Its standard error is `NA`. Another warning says if the search did not reach a maximum.
 #'
+#' @section Methods:
+#' `"exact"` and `"marginal"` are the likelihoods of [usher_loglik()]. Both learn the rates partly
+#' from how much the counts vary. If plots or years differ by more than the model says, they take the
+#' excess for a faster turnover and overstate all rates, though lambda suffers little. `print()` says
+#' when the counts vary too much.
+#'
+#' `"quasi"` matches only the expected counts, by least squares with the model's covariance as
+#' weights. It is less precise when the model holds, but is not misled by extra variation, and
+#' accepts counts that the model cannot give. It has no likelihood, and so no AIC.
+#'
 #' @section Standard errors:
-#' * `"fisher"`: the inverse of the observed information. Right for the exact likelihood only.
+#' * `"fisher"`: the inverse of the observed information, which for `"quasi"` is scaled by the
+#'   dispersion. It is wrong for the marginal likelihood.
 #' * `"model_sandwich"`: the sandwich with the variance of the score worked out from the model. It
 #'   corrects the marginal likelihood for the correlation of classes, however few the counts. For the
-#'   exact likelihood it is `"fisher"`.
+#'   other methods it is `"fisher"`.
 #' * `"sandwich"`: the sandwich with that variance taken from the data, between plots if there are
-#'   10 or more and otherwise between pairs of counts. Use it when plots or years differ by more than
-#'   the model says. Intervals then use Student's t.
-#' * `"auto"`: `"fisher"` for the exact likelihood, `"model_sandwich"` for the marginal.
+#'   10 or more and otherwise between pairs of counts. Intervals then use Student's t.
+#' * `"auto"`: `"sandwich"` with 20 or more plots and 10 more plots than parameters, otherwise
+#'   `"model_sandwich"`.
 #'
 #' @inheritParams usher_loglik
 #' @inheritSection usher_loglik Forms of counts
+#' @param method A string: `"exact"`, `"marginal"` or `"quasi"`.
 #' @param fixed A character vector of parameters to keep at their values in `model`.
 #' @param se A string: the kind of standard error.
 #' @param iterations A whole number: the most iterations of the search.
@@ -48,9 +60,9 @@
 #' confint(fit)
 #' plot(fit)
 #' @export
-usher_mle <- function(model, counts, area = 1, method = c("exact", "marginal"), fixed = NULL,
-                      se = c("auto", "fisher", "model_sandwich", "sandwich"), covariates = NULL,
-                      harvest = NULL, iterations = 200) {
+usher_mle <- function(model, counts, area = 1, method = c("exact", "marginal", "quasi"),
+                      fixed = NULL, se = c("auto", "fisher", "model_sandwich", "sandwich"),
+                      covariates = NULL, harvest = NULL, iterations = 200) {
   check_model(model)
   rlang::check_required(counts)
   method <- rlang::arg_match(method)
@@ -61,37 +73,25 @@ usher_mle <- function(model, counts, area = 1, method = c("exact", "marginal"), 
   pairs <- count_pairs(model, counts, area, covariates, harvest)
   slots <- model_slots(model)
   parameters <- free_parameters(slots, fixed, call)
-  problem <- count_problem(model, pairs, slots, parameters, call)
+  problem <- c(count_problem(model, pairs, slots, parameters, call), method = method)
   exact <- method == "exact"
-  check_counts_reachable(model, pairs, exact, call)
-
-  search <- list(values = parameters$start, iterations = 0)
-  # A poor start gives a poor guess at the curvature, which a fresh search replaces.
-  for (attempt in 1:4) {
-    used <- search$iterations
-    curvature <- marginal_information_cpp(problem, search$values)$information
-    search <- count_search(problem, exact, search$values, curvature, iterations = iterations - used)
-    search$iterations <- search$iterations + used
-    optimum <- count_optimum(problem, exact, search)
-    spent <- search$iterations >= iterations
-    # A search that crept along a ridge to its last iteration gains little at each, yet is not done.
-    converged <- optimum$gain < if (spent) 1e-8 else 1e-3
-    if (converged || spent) break
-  }
-  scores <- count_score_cpp(problem, search$values, exact)[, -1, drop = FALSE]
+  if (method != "quasi") check_counts_reachable(model, pairs, exact, call)
+  best <- count_maximum(problem, parameters$start, iterations)
+  values <- best$search$values
   fit <- new_usher_model(
-    mle_blocks(model, search$values, slots, parameters, call), model$step,
-    coefficients = stats::setNames(search$values, parameters$name), held = attr(parameters, "held"),
-    converged = converged, problem = problem, search = search, optimum = optimum,
-    scores = scores, class = "usher_mle",
+    mle_blocks(model, values, slots, parameters, call), model$step,
+    coefficients = stats::setNames(values, parameters$name), held = attr(parameters, "held"),
+    converged = best$converged, problem = best$problem, search = best$search,
+    optimum = best$optimum, scores = count_score_cpp(best$problem, values)[, -1, drop = FALSE],
+    class = "usher_mle",
     settings = list(
       model = model, counts = counts, area = area, method = method, fixed = fixed, se = se,
       covariates = covariates, harvest = harvest, iterations = iterations
     )
   )
   final <- count_loglik_cpp(model_engine(fit, pairs$covariates), pairs, exact)
-  abort_impossible_counts(final$loglik, pairs, call)
-  fit$loglik <- sum(final$loglik)
+  if (method != "quasi") abort_impossible_counts(final$loglik, pairs, call)
+  fit$loglik <- if (method == "quasi") NA_real_ else sum(final$loglik)
   fit$rates <- final$rates
   fit$covariance <- mle_covariance(fit, se, call)
   warn_clamped(fit, final$clamped)
@@ -131,7 +131,8 @@ abort_impossible_counts <- function(loglik, pairs, call) {
       "The model cannot give {length(bad)} of the counts, first in year {pairs$year[t]} of plot
        {pairs$plot[t]}.",
       x = "The classes go from {list_some(pairs$from[, t], 10)} to {list_some(pairs$to[, t], 10)}.",
-      i = "A tree moves up at most one class between counts, and never down. Try wider classes.",
+      i = "A tree moves up at most one class between counts, and never down. Try wider classes,
+           or {.code method = \"quasi\"}, which allows for miscounts.",
       i = "A rate of zero stays zero: start it, and any curve, above zero if the counts need it."
     ), class = "standmatrix_impossible_counts", call = call)
   }
@@ -166,17 +167,26 @@ mle_problems <- function(fit) {
 # `inflates` the variance of each parameter beyond what the likelihood's curvature says.
 mle_covariance <- function(fit, se, call) {
   optimum <- fit$optimum
-  exact <- fit$settings$method == "exact"
-  if (se %in% c("auto", "model_sandwich")) se <- if (exact) "fisher" else "model_sandwich"
+  method <- fit$settings$method
+  plot <- fit$problem$pairs$plot
+  plots <- length(unique(plot))
+  if (se == "auto") se <- if (plots >= max(20, optimum$rank + 10)) "sandwich" else "model_sandwich"
+  if (se == "model_sandwich" && method != "marginal") se <- "fisher"
   bread <- optimum$inverse
   result <- list(kind = se, df = Inf, matrix = bread)
+  if (se == "fisher" && method == "quasi") {
+    result$df <- sum(count_moments(fit)$sd > 0) - optimum$rank
+    if (result$df < 1) {
+      cli::cli_abort("The quasi-likelihood needs more counts than parameters.", call = call)
+    }
+    result$matrix <- bread * -2 * fit$search$loglik / result$df
+  }
   if (se == "model_sandwich") {
     bread <- mle_expected_inverse(optimum)
     result$matrix <- bread %*% optimum$variance %*% bread
   }
   if (se == "sandwich") {
-    plot <- fit$problem$pairs$plot
-    scores <- if (length(unique(plot)) >= 10) rowsum(fit$scores, plot) else fit$scores
+    scores <- if (plots >= 10) rowsum(fit$scores, plot) else fit$scores
     result$df <- nrow(scores) - optimum$rank
     if (result$df < 3) {
       cli::cli_abort(c(

@@ -1,5 +1,6 @@
 #include <standmatrix/count_series.h>
 
+#include <string>
 #include <vector>
 
 #include "engine.h"
@@ -13,7 +14,8 @@ constexpr double kMostRecruits = 1e15;
 
 sm::CountData to_counts(const Rcpp::List& pairs, const sm::Model& model) {
   sm::CountData data{glue::to_matrix(pairs["from"]), glue::to_matrix(pairs["to"]),
-                     glue::to_vector(pairs["area"]), glue::to_vector(pairs["span"]), glue::to_int_vector(pairs["conditions"])};
+                     glue::to_vector(pairs["area"]), glue::to_vector(pairs["span"]),
+                     glue::to_int_vector(pairs["conditions"])};
   if (data.from.rows() != model.size() || data.conditions.maxCoeff() >= model.features.cols()) {
     Rcpp::stop("The counts or the covariates do not match the model.");
   }
@@ -73,20 +75,31 @@ Rcpp::List count_loglik_cpp(const Rcpp::List& engine, const Rcpp::List& pairs, b
 
 // A row for each pair: its log-likelihood, then the derivative by each parameter.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix count_score_cpp(const Rcpp::List& problem, const Rcpp::NumericVector& values,
-                                    bool exact) {
+Rcpp::NumericMatrix count_score_cpp(const Rcpp::List& problem, const Rcpp::NumericVector& values) {
   const Problem at(problem, glue::to_vector(values));
+  const auto method = Rcpp::as<std::string>(problem["method"]);
+  const sm::CountSeries series(at.model, at.data, at.rates, true);
   sm::Monitor monitor = interruptible();
   sm::Matrix by_rate;
   sm::Matrix result(at.data.size(), values.size() + 1);
-  result.col(0) =
-      sm::CountSeries(at.model, at.data, at.rates, true).log_likelihood(exact, &by_rate, monitor);
+  if (method == "quasi") {
+    const sm::CountSeries working(at.model, at.data, glue::to_matrix(problem["working"]), true);
+    result.col(0) = series.quasi_likelihood(working, by_rate);
+  } else {
+    result.col(0) = series.log_likelihood(method == "exact", &by_rate, monitor);
+  }
   for (sm::Index j = 0; j < values.size(); ++j) {
     for (sm::Index t = 0; t < at.data.size(); ++t) {
       result(t, j + 1) = by_rate.col(t).dot(at.slopes[j].col(t));
     }
   }
   return glue::from_matrix(result);
+}
+
+// The rates of each pair at these parameters.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix count_rates_cpp(const Rcpp::List& problem, const Rcpp::NumericVector& values) {
+  return glue::from_matrix(Problem(problem, glue::to_vector(values)).rates);
 }
 
 // The marginal likelihood's expected information, and the variance of its score.

@@ -35,15 +35,18 @@ count_plot <- function(trees, area, gaps, rates) {
 usual <- c(0.05, 0.02, 0.03)
 designs <- list(
   "one plot, annual" = list(
-    model = constant, truth = usual, se = "auto", area = function(trees) trees / 500,
+    others = c("marginal", "quasi"),
+    model = constant, truth = usual, area = function(trees) trees / 500,
     draw = function(trees, area) count_plot(trees, area, rep(1, 10), function(b) usual)
   ),
   "one plot, 1 to 3 years" = list(
-    model = constant, truth = usual, se = "auto", area = function(trees) trees / 500,
+    others = "marginal",
+    model = constant, truth = usual, area = function(trees) trees / 500,
     draw = function(trees, area) count_plot(trees, area, sample(3, 10, TRUE), function(b) usual)
   ),
   "4 plots, density dependent" = list(
-    model = crowded, truth = c(-2.2, -0.04, 0.02, 0.03), se = "auto",
+    others = "marginal",
+    model = crowded, truth = c(-2.2, -0.04, 0.02, 0.03),
     area = function(trees) trees / 4 / c(200, 400, 600, 800),
     draw = function(trees, area) {
       lapply(area, count_plot, trees = trees / 4, gaps = rep(1, 5), rates = function(b) {
@@ -52,7 +55,8 @@ designs <- list(
     }
   ),
   "25 plots, plot effects" = list(
-    model = constant, truth = usual, se = "sandwich", area = function(trees) trees / 25 / 500,
+    others = "quasi",
+    model = constant, truth = usual, area = function(trees) trees / 25 / 500,
     draw = function(trees, area) {
       lapply(1:25, function(plot) {
         own <- usual * exp(rnorm(3, -0.3^2 / 2, 0.3))
@@ -72,7 +76,7 @@ covered <- function(design, trees, method) {
     counts <- design$draw(trees, area)
     limits <- tryCatch(
       suppressWarnings({
-        fit <- usher_mle(start, counts, area, method, se = design$se)
+        fit <- usher_mle(start, counts, area, method)
         lambda <- standmatrix:::mle_bounds(fit, function(model) usher_lambda(model, stand), 0.95)
         rbind(confint(fit), lambda[, 1:2])
       }),
@@ -85,7 +89,7 @@ covered <- function(design, trees, method) {
 cat("Coverage (%) over", series, "series: the model's parameters in order, then lambda\n")
 for (name in grep(pattern, names(designs), value = TRUE)) {
   for (trees in c(300, 5000)) {
-    for (method in c("exact", "marginal")) {
+    for (method in c("exact", designs[[name]]$others)) {
       set.seed(match(name, names(designs)) * 1e4 + trees)
       hits <- covered(designs[[name]], trees, method)
       cat(sprintf(

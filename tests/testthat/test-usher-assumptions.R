@@ -42,7 +42,7 @@ test_that("each clear breach is found, and the plot shows it", {
   }
   shown <- ggplot2::layer_data(plot(tests[6, ]), 2)
   expect_equal(shown$x, c(-60, -60, 60, 60), tolerance = 0.2)
-  expect_output(print(tests), "stationarity rejected")
+  expect_output(print(tests), "stationarity\\s+rejected")
 })
 
 test_that("a change in recruitment is found, in many plots or in one", {

@@ -115,15 +115,30 @@ test_that("every form of counts gives the same answer, and plots and species add
   expect_equal(usher_loglik(both, cbind(a[1:2, ], b)), total - usher_loglik(model, a[2:3, ]))
 })
 
-test_that("a missed count is bridged by one longer step", {
-  annual <- usher_model(c(10, 20, 30), upgrowth = 0.05, mortality = 0.1, recruitment = 0.2)
-  double <- usher_model(c(10, 20, 30), upgrowth = 0.1, mortality = 0.19, recruitment = 1.1^2 - 0.81)
+test_that("a missed count is bridged by one step with the same survival and expected stand", {
+  single <- function(m, ingrowth) {
+    usher_model(c(10, 20), upgrowth = 0, mortality = m, ingrowth = ingrowth)
+  }
   expect_equal(
-    usher_loglik(annual, rbind(c(30, 9), NA, c(33, 10))),
-    usher_loglik(double, rbind(c(30, 9), c(33, 10)))
+    usher_loglik(single(0.1, 2), matrix(c(30, NA, 28))),
+    usher_loglik(single(0.19, 3.8), matrix(c(30, 28)))
   )
-  late <- data.frame(year = c(0, 0, 30, 30), class = 1:2, count = c(30, 9, 500, 2))
-  expect_warning(usher_loglik(annual, late), class = "standmatrix_clamped")
+  expect_equal(
+    usher_loglik(single(0.19, 3.8), data.frame(year = c(0, 1.5), class = 1, count = c(30, 28))),
+    usher_loglik(single(0.1, 2), matrix(c(30, NA, NA, 28)))
+  )
+  model <- usher_model(
+    c(10, 20, 30, 40),
+    upgrowth = rate_linear(0.1, -0.002), mortality = c(0.05, 0.01, 0.1), recruitment = 0.04
+  )
+  stand <- c(300, 150, 40)
+  pairs <- count_pairs(model, rbind(stand, NA, NA, stand), 1, NULL, NULL)
+  rates <- c(count_loglik_cpp(model_engine(model), pairs, TRUE)$rates)
+  expect_equal(
+    rates[1:3] * stand + c(rates[10], rates[4:5] * stand[1:2]),
+    subset(predict(model, stand, 3), year == 3)$stems,
+    tolerance = 1e-3
+  )
 })
 
 test_that("bad counts are refused with their cause", {

@@ -48,11 +48,11 @@ test_that("the marginal sandwich has the variance of the score over all outcomes
   chance <- exp(count_loglik_cpp(model_engine(model), pairs, TRUE)$loglik)
   slots <- model_slots(model)
   parameters <- free_parameters(slots, NULL, NULL)
-  problem <- count_problem(model, pairs, slots, parameters, NULL)
-  scores <- count_score_cpp(problem, parameters$start, FALSE)[, -1]
+  problem <- c(count_problem(model, pairs, slots, parameters, NULL), method = "marginal")
+  scores <- count_score_cpp(problem, parameters$start)[, -1]
   found <- marginal_information_cpp(problem, parameters$start)
   expect_equal(found$variance / nrow(outcomes), crossprod(scores * sqrt(chance)), tolerance = 1e-7)
-  above <- count_score_cpp(problem, parameters$start + c(1e-6, 0, 0), FALSE)[, -1]
+  above <- count_score_cpp(problem, parameters$start + c(1e-6, 0, 0))[, -1]
   expect_equal(
     found$information[, 1] / nrow(outcomes), colSums(chance * (scores - above)) / 1e-6,
     tolerance = 1e-3
@@ -162,6 +162,30 @@ test_that("the sandwich from the data follows differences between plots", {
     tolerance = 1e-4
   )
   expect_error(update(fit, counts = counts[1:2], se = "sandwich"), "at least 4")
+})
+
+test_that("the quasi-likelihood solves its estimating equations, and allows for miscounts", {
+  withr::local_seed(8)
+  counts <- constant_counts(5)
+  counts[4, 4] <- counts[4, 4] + 700
+  expect_error(usher_mle(rough_start(), counts, 5), "quasi")
+  counts[4, 4] <- counts[4, 4] - 700
+  fit <- usher_mle(rough_start(), counts, 5, "quasi")
+  model <- function(rates) constant_model(unname(rates))
+  parts <- lapply(1:8, function(t) {
+    expected <- function(rates) 5 * subset(predict(model(rates), counts[t, ] / 5, 1), year == 1)$stems
+    slope <- (apply(coef(fit) + diag(1e-6, 3), 2, expected) - expected(coef(fit))) / 1e-6
+    moves <- as.matrix(fit)
+    covariance <- diag(expected(coef(fit)) + 0.05) - moves %*% (counts[t, ] * t(moves))
+    both <- cbind(slope, counts[t + 1, ] - expected(coef(fit)))
+    crossprod(both, solve(covariance, both))
+  })
+  sums <- Reduce(`+`, parts)
+  expect_lt(sums[4, 1:3] %*% solve(sums[1:3, 1:3], sums[1:3, 4]), 1e-4)
+  expect_equal(unname(vcov(fit)) / solve(sums[1:3, 1:3]), matrix(sums[4, 4] / 29, 3, 3), tolerance = 0.02)
+  expect_true(is.na(AIC(fit)))
+  counts[4, 4] <- counts[4, 4] + 700
+  expect_true(suppressWarnings(update(fit, counts = counts))$converged)
 })
 
 test_that("a fit answers the generics, and is a model", {

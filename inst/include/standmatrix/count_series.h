@@ -5,8 +5,9 @@
 
 #include <standmatrix/count_exact.h>
 #include <standmatrix/count_marginal.h>
+#include <standmatrix/count_moments.h>
+#include <standmatrix/count_rates.h>
 #include <standmatrix/monitor.h>
-#include <standmatrix/step.h>
 
 #include <algorithm>
 #include <cmath>
@@ -15,67 +16,6 @@
 #include <vector>
 
 namespace standmatrix {
-
-// Pairs of successive counts, a column for each.
-struct CountData {
-  Matrix from;
-  Matrix to;
-  Vector area;
-  Vector span;  // steps between the two counts
-  IntVector conditions;
-
-  Index size() const { return from.cols(); }
-  CountPair pair(Index t, const Species& species) const {
-    return {from.col(t).segment(species.first, species.size).cast<int>(),
-            to.col(t).segment(species.first, species.size).cast<int>()};
-  }
-};
-
-// Turns a species' rates into those of one step `span` times as long: survival and recruitment
-// compound, and a survivor's upgrowth is in proportion. False if that upgrowth had to be capped.
-inline bool stretch_step(const Species& species, Index s, double span, Transition& rates) {
-  bool within = true;
-  const double dying = rates.mortality[species.first];
-  rates.ingrowth[s] *= dying > 0 ? -std::expm1(span * std::log1p(-dying)) / dying : span;
-  for (Index i = species.first; i < species.first + species.size; ++i) {
-    const double living = 1 - rates.mortality[i];
-    const double moving = living > 0 ? span * rates.upgrowth[i] / living : 0;
-    const double lasting = std::pow(living, span);
-    within = within && moving <= 1;
-    rates.recruitment[i] = std::pow(living + rates.recruitment[i], span) - lasting;
-    rates.mortality[i] = 1 - lasting;
-    rates.upgrowth[i] = lasting * std::min(moving, 1.0);
-    rates.stasis[i] = lasting - rates.upgrowth[i];
-  }
-  return within;
-}
-
-// The rates of every pair, a column for each: stasis, upgrowth and mortality by class, then the
-// mean number of recruits by species. They depend on stems/ha (Clemencon & Zetlaoui 2010, eq. 7).
-inline Matrix count_rates(const Model& model, const CountData& data, Matrix* clamped = nullptr) {
-  const Index n = model.size();
-  Matrix result(3 * n + model.species_count(), data.size());
-  Matrix capped = Matrix::Zero(model.species_count(), kRoleCount);
-  Stepper stepper(model);
-  Vector stems(n);
-  Transition rates;
-  for (Index t = 0; t < data.size(); ++t) {
-    stems = data.from.col(t) / data.area[t];
-    rates = stepper.rates(stems, model.conditions(data.conditions[t]));
-    for (Index s = 0; s < model.species_count(); ++s) {
-      const Species& one = model.species[s];
-      if (data.span[t] != 1 && !stretch_step(one, s, data.span[t], rates)) capped(s, kUpgrowth) = 1;
-      const double per_capita =
-          rates.recruitment.segment(one.first, one.size).dot(stems.segment(one.first, one.size));
-      result(3 * n + s, t) = data.area[t] * (per_capita + rates.ingrowth[s]);
-    }
-    result.col(t).head(n) = rates.stasis;
-    result.col(t).segment(n, n) = rates.upgrowth;
-    result.col(t).segment(2 * n, n) = rates.mortality;
-  }
-  if (clamped != nullptr) *clamped = stepper.clamped().cwiseMax(capped);
-  return result;
-}
 
 // The entries of all rate tables, end to end, are `offset + map * parameters`.
 struct CountParameters {
@@ -144,6 +84,21 @@ class CountSeries {
         if (score != nullptr) store(by_rate, s, score->col(t));
       }
       monitor.tick();
+    }
+    return result;
+  }
+
+  // By pair, with the weights that `working` gives.
+  Vector quasi_likelihood(const CountSeries& working, Matrix& score) const {
+    Vector result = Vector::Zero(data_.size());
+    score.resize(rates_.rows(), rates_.cols());
+    FlowRates by_rate;
+    for (Index t = 0; t < data_.size(); ++t) {
+      for (Index s = 0; s < model_.species_count(); ++s) {
+        result[t] += quasi_log_likelihood(data_.pair(t, model_.species[s]), flows(t, s),
+                                          working.flows(t, s), by_rate);
+        store(by_rate, s, score.col(t));
+      }
     }
     return result;
   }

@@ -5,6 +5,7 @@
 #define STANDMATRIX_COUNT_TILT_H_
 
 #include <standmatrix/count_law.h>
+#include <standmatrix/count_moments.h>
 
 #include <cmath>
 #include <utility>
@@ -32,42 +33,16 @@ inline TiltedFlows tilt_flows(const CountPair& counts, const FlowRates& rates, c
   return result;
 }
 
-// The Newton step for log_factor, whose Hessian is the tridiagonal covariance of the next counts
-// (Clemencon & Zetlaoui 2010, eq. 12). Returns the decrement. The ridge limits steps to about 3.
-inline double tilt_direction(const CountPair& counts, const FlowRates& rates, Vector& step) {
-  const Index size = counts.size();
-  Vector pivot(size);
-  Vector link(size);
-  double arriving = rates.recruits;
-  double variance = rates.recruits;
-  double decrement = 0;
-  for (Index i = 0; i < size; ++i) {
-    const double staying = counts.from[i] * rates.stasis[i];
-    step[i] = counts.to[i] - staying - arriving;
-    pivot[i] =
-        (variance + staying * (1 - rates.stasis[i])) * (1 + 1e-10) + std::abs(step[i]) / 3 + 1e-9;
-    if (i > 0) {
-      step[i] -= link[i - 1] * step[i - 1] / pivot[i - 1];
-      pivot[i] -= link[i - 1] * link[i - 1] / pivot[i - 1];
-    }
-    decrement += step[i] * step[i] / pivot[i];
-    link[i] = -staying * rates.upgrowth[i];
-    arriving = counts.from[i] * rates.upgrowth[i];
-    variance = arriving * (1 - rates.upgrowth[i]);
-  }
-  for (Index i = size - 1; i >= 0; --i) {
-    step[i] = (step[i] - (i + 1 < size ? link[i] * step[i + 1] : 0)) / pivot[i];
-  }
-  return decrement;
-}
-
 // Any tilt gives the same likelihood, so a rough one will do. The counts must be possible.
 inline TiltedFlows centre_flows(const CountPair& counts, const FlowRates& rates) {
   Vector tilt = Vector::Zero(counts.size());
-  Vector step(counts.size());
   TiltedFlows best{rates, 0};
   for (int iteration = 0; iteration < 1000; ++iteration) {
-    if (tilt_direction(counts, best.rates, step) < 0.05) break;
+    // Newton's method on log_factor, with a ridge that limits its steps to about 3.
+    const Vector residual = count_residual(counts, best.rates);
+    Vector step =
+        solve_count_covariance(counts, best.rates, residual.array().abs() / 3 + 1e-9, residual);
+    if (step.dot(residual) < 0.05) break;
     TiltedFlows trial = tilt_flows(counts, rates, tilt + step);
     for (int halving = 0; halving < 40 && !(trial.log_factor < best.log_factor); ++halving) {
       step /= 2;
