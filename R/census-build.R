@@ -1,138 +1,211 @@
 #' Make a census from a table of tree measurements
 #'
-#' @param x A data frame.
+#' Turns a table of repeated tree measurements into a checked census, which the rest of the package
+#' works from. [census_read()] does the same for files. Arguments are needed only where the data do
+#' not make them plain: what was guessed is reported, and a doubt is an error.
+#'
+#' @section Layouts:
+#' * One row per tree and visit.
+#' * One row per tree, with a diameter column per visit (`DBH_1`, `dbh2008`, `Circ_1995`). Columns
+#'   with the same number, such as `status_1` or `date_1`, go with that visit. A status column
+#'   without a number describes the last visit. Words such as "dead" may stand in for a diameter.
+#' * A list of tables, one per census. Years come from their columns, from `year`, or from the names
+#'   of the list.
+#' * ForestGEO's stem or tree tables, which need no arguments. The whole site is one plot.
+#'
+#' The usual column names and status words of English, French, Spanish, Portuguese and German are
+#' known, in any case and with or without accents. Give `FALSE` for a column that should not be
+#' guessed, as in `weight = FALSE`.
+#'
+#' @section Visits:
+#' With dates, the measurements of a plot that lie close in time and hold each tree once are one
+#' visit, labelled with the year in which it began, and each tree keeps its own interval. Two
+#' consecutive years that share no tree are joined in the same way.
+#'
+#' @section Checks:
+#' Each tree's history is checked, and [census_problems()] lists what was found and done. A tree
+#' enters the census when it is first measured alive at `min_dbh` or more, and stays even if it then
+#' shrinks. Without `min_dbh`, the smallest trees give the threshold; if it seems to change between
+#' censuses, the higher one applies, with a warning.
+#'
+#' @param x A data frame, tibble or data.table, or a list of them. It is never modified. A census
+#'   is checked again with any new arguments, such as a higher `min_dbh`.
+#' @param tree,plot,species Names of the columns that identify the tree within its plot, the plot
+#'   and the species. Several columns are joined, as in `tree = c("tag", "stem")`. Without a plot
+#'   column all trees are one plot. Trees without a species stay in, with `NA`.
+#' @param year Name of the column of years or dates. For one column or table per visit, it can be a
+#'   numeric vector of their years.
+#' @param dbh Name of the column of sizes, or one name per visit. Zero means missing.
+#' @param status Name of the status column. Without one, a tree with a diameter is alive, and a tree
+#'   that is no longer measured has died.
+#' @param weight Name of the column of stems per hectare that each tree stands for.
+#' @param plot_area Area in hectares: one number, a vector named by plot, or the name of a column of
+#'   `x`, `plots` or `visits`. With neither `plot_area` nor `weight`, every tree weighs 1.
+#' @param min_dbh The smallest diameter of the census: a number, in cm whatever `unit` is.
+#' @param visits A data frame, or the path of a file, with the plot and year columns. It adds the
+#'   visits that found no tree. Its other columns become covariates in [census_visits()].
+#' @param status_codes A list of the codes that mean `alive`, `dead`, `harvested` and `ignore`. It
+#'   may also have `missed`: alive, and overlooked earlier, so not a recruit. A blank is `""`.
+#' @param unit Unit of the sizes: `"cm"`, `"mm"`, `"m"` or `"in"`. If not given, a column name such
+#'   as `dbh_mm` settles it, and sizes that are implausible in cm are an error.
+#' @param size `"diameter"` or `"girth"`. If not given, a column name such as `girth` or `circ`
+#'   settles it.
+#' @param plots A data frame, or the path of a file, with a row per plot. Its other columns become
+#'   covariates in [census_visits()].
+#' @param date Name of a column of measurement dates, when `year` labels the visits.
+#' @param hom Name of the column of heights of measurement.
+#' @param interval A number of years between visits that are only numbered, or one number per gap.
+#' @param by `"stem"` follows each stem. `"tree"` follows each tree by its largest live stem.
+#' @param nest_dbh For nested plots, the diameter in cm from which trees are measured on a larger
+#'   plot. Trees first seen there are not recruits. By default it is found from `weight`; `Inf`
+#'   means no nesting.
+#' @param date_order `"dmy"`, `"mdy"` or `"ymd"`, for dates that could be read in several ways.
+#' @param actions A named list of what to do about problems, as in `list(vanished = "died")`. See
+#'   [census_problems()].
+#' @param limits A named numeric vector that overrides any of: `dbh`, the largest possible diameter
+#'   (900 cm); `growth`, the fastest possible change (5 cm a year); and `recruit`, the fastest growth
+#'   of a recruit (2 cm a year, or 1.25 times the census's 99th percentile if that is more). A
+#'   newcomer is a missed tree if it exceeds `min_dbh` by over 5 cm and by over `recruit` times the
+#'   years plus one.
+#' @param quiet `TRUE` to hold back the report of what was guessed and found. `summary()` still has
+#'   it, and warnings are still given.
+#' @return A data frame of class `census`, with a row per tree and visit: `plot`, `tree` and
+#'   `species` (text), `year` (the visit's label), `dbh` (cm, `NA` if unknown or rejected), `status`
+#'   (`"alive"`, `"dead"` or `"harvested"`) and `weight` (stems/ha). Where the data give them, these
+#'   follow: `time` (the date in decimal years), `hom`, `point` (which changes with the stem or the
+#'   place measured) and `recruit` (whether a newcomer is known to be one). Your other columns come
+#'   last.
+#' @seealso [census_intervals()], [census_rates()], [census-subsets], and
+#'   `vignette("your-data", package = "standmatrix")`.
+#' @examples
+#' # Invented data, with one row per tree
+#' sheet <- data.frame(
+#'   Tag = 1:5,
+#'   DBH_2010 = c(12.1, 25.0, 31.4, 18.2, NA),
+#'   DBH_2015 = c(13.0, 26.2, NA, 192, 10.4)
+#' )
+#' trees <- as_census(sheet, plot_area = 0.04, min_dbh = 10)
+#' census_problems(trees)
+#' census_intervals(trees)
 #' @export
 as_census <- function(x, tree = NULL, plot = NULL, species = NULL, year = NULL, dbh = NULL,
                       status = NULL, weight = NULL, plot_area = NULL, min_dbh = NULL, visits = NULL,
-                      status_codes = NULL, unit = "cm", size = c("diameter", "girth"),
-                      plots = NULL, quiet = FALSE) {
-  check_class(x, "data.frame", "a data frame")
-  size <- rlang::arg_match(size)
-  x <- as.data.frame(x)
-  roles <- list(
-    plot = plot, tree = tree, species = species, year = year, dbh = dbh, status = status,
-    weight = weight
-  )
-  for (role in names(roles)) roles[role] <- list(roles[[role]] %||% intersect(role, names(x)))
-  check_columns(x, unlist(roles))
-  column <- function(role, default) {
-    if (length(roles[[role]]) == 1) x[[roles[[role]]]] else rep(default, nrow(x))
+                      status_codes = NULL, unit = "cm", size = c("diameter", "girth"), plots = NULL,
+                      date = NULL, hom = NULL, interval = NULL, by = c("stem", "tree"),
+                      nest_dbh = NULL, date_order = NULL, actions = NULL, limits = NULL,
+                      quiet = FALSE) {
+  rlang::check_required(x)
+  check_flag(quiet)
+  args <- mget(setdiff(names(formals(as_census)), c("x", "quiet")))
+  args["unit"] <- list(if (!missing(unit) && !is.null(unit)) rlang::arg_match(unit, names(size_units)))
+  args["size"] <- list(if (!missing(size) && !is.null(size)) rlang::arg_match(size))
+  args$by <- rlang::arg_match(by)
+  if (!is.null(date_order)) rlang::arg_match(date_order, c("dmy", "mdy", "ymd"))
+  args <- check_census_arguments(Filter(Negate(is.null), args), rlang::current_env())
+  census <- if (inherits(x, "census")) {
+    check_census(x)
+    rebuild_census(list(x), args, rlang::current_env())
+  } else {
+    build_census(x, args, rlang::current_env())
   }
-  area <- if (is.character(plot_area)) x[[plot_area]] else plot_area %||% NA_real_
-  out <- data.frame(
-    plot = as.character(column("plot", "1")), tree = as.character(column("tree", NA)),
-    species = as.character(column("species", NA)), year = as.numeric(column("year", NA)),
-    dbh = as.numeric(column("dbh", NA)) * c(cm = 1, mm = 0.1)[[unit]] /
-      if (size == "girth") pi else 1,
-    status = as.character(column("status", "alive")),
-    weight = if (length(roles$weight) == 1) x[[roles$weight]] else ifelse(is.na(area), 1, 1 / area)
-  )
-  out$species[out$species %in% ""] <- NA
-  codes <- c(status_codes, list(
-    alive = c("alive", "TRUE"), dead = c("dead", "FALSE"), harvested = "harvested"
-  ))
-  out$status <- rep(names(codes), lengths(codes))[match(out$status, unlist(codes))]
-  key <- paste(out$plot, out$year)
-  seen <- data.frame(out[c("plot", "year")], area = area)[!duplicated(key), ]
-  if (!is.null(visits)) {
-    names(visits)[match(c(roles$plot, roles$year), names(visits), 0)] <- c("plot", "year")
-    visits$plot <- as.character(visits$plot)
-    seen <- merge(seen, visits, all = TRUE)
-    if (is.numeric(plot_area)) seen$area <- plot_area
-  }
-  if (!is.null(plots)) {
-    names(plots)[names(plots) == roles$plot] <- "plot"
-    plots$plot <- as.character(plots$plot)
-    seen <- merge(seen, plots, all.x = TRUE)
-  }
-  out <- cbind(out, x[setdiff(names(x), c(unlist(roles), names(out)))])
-  out$dbh[out$dbh <= 0] <- NA
-  min_dbh <- min_dbh %||% min(out$dbh, na.rm = TRUE)
-  small <- out$status %in% "alive" & (out$dbh < min_dbh) %in% TRUE
-  out <- out[out$status %in% c("alive", "dead", "harvested") & !small, ]
-  out <- out[order(out$plot, out$tree, out$year, method = "radix"), ]
-  seen <- seen[order(seen$plot, seen$year, method = "radix"), ]
-  rownames(out) <- rownames(seen) <- NULL
-  stamp_format(structure(
-    out,
-    class = c("census", "data.frame"), visits = seen, min_dbh = min_dbh,
-    vanished = if (length(roles$status) == 1) "lost" else "died"
-  ), "census")
+  if (!quiet) report_reading(census)
+  census
 }
 
-read_table_file <- function(path) {
-  data.table::fread(
-    text = readLines(path), integer64 = "character", data.table = FALSE, showProgress = FALSE
+check_column_arguments <- function(args, call) {
+  for (arg in intersect(names(args), names(role_names))) {
+    value <- args[[arg]]
+    names <- is.character(value) && length(value) > 0 && !anyNA(value)
+    if (!(names || (isFALSE(value) && arg != "dbh") || (arg == "year" && is.numeric(value)))) {
+      abort_argument(value, "the name of a column, as a string", arg, call)
+    }
+  }
+}
+
+check_census_arguments <- function(args, call) {
+  check_column_arguments(args, call)
+  area <- args[["plot_area"]]
+  if (!is.null(area) && !rlang::is_string(area) && !isFALSE(area)) {
+    check_numbers(area, 0, open = TRUE, arg = "plot_area", call = call)
+    if (length(area) > 1 && !rlang::is_named(area)) {
+      cli::cli_abort("Several values of {.arg plot_area} must be named by plot.", call = call)
+    }
+  }
+  check_number(args$min_dbh, 0, null = TRUE, arg = "min_dbh", call = call)
+  check_numbers(args$interval, 0, open = TRUE, null = TRUE, arg = "interval", call = call)
+  if (!identical(args$nest_dbh, Inf)) {
+    check_number(args$nest_dbh, 0, open = TRUE, null = TRUE, arg = "nest_dbh", call = call)
+  }
+  limits <- unlist(args$limits)
+  named <- all(rlang::names2(limits) %in% names(census_limits))
+  if (!is.null(limits) && !(named && is.numeric(limits) && isTRUE(all(limits > 0)))) {
+    cli::cli_abort(
+      "{.arg limits} must hold positive numbers with names among {.val {names(census_limits)}}.",
+      call = call
+    )
+  }
+  args$limits <- limits
+  args$actions <- check_actions(args$actions, call)
+  args$status_codes <- check_status_codes(args$status_codes, call)
+  args
+}
+
+census_limits <- c(dbh = 900, growth = 5, recruit = NA)
+
+# The state of one reading: its arguments, and what it has to tell the user.
+new_reading <- function(args, call, rebuilt) {
+  limits <- replace(census_limits, names(args$limits), args$limits)
+  rlang::env(
+    emptyenv(),
+    args = complete_arguments(args), call = call, limits = limits, rebuilt = rebuilt,
+    columns = list(), notes = character(), guessed = character(), problems = list()
   )
 }
 
-#' Read a census
-#'
-#' @param path A file.
-#' @param ... Arguments of [as_census()].
-#' @export
-census_read <- function(path, ..., visits = NULL, plots = NULL) {
-  as_table <- function(x) if (is.character(x)) read_table_file(x) else x
-  as_census(read_table_file(path), ..., visits = as_table(visits), plots = as_table(plots))
+# With every name present, `$` cannot take `plots` for `plot`, or `date_order` for `date`.
+complete_arguments <- function(args) {
+  absent <- setdiff(c(names(formals(as_census)), "stem"), names(args))
+  args[absent] <- list(NULL)
+  args
+}
+
+add_note <- function(reading, note) {
+  reading$notes <- union(reading$notes, note)
+}
+
+build_census <- function(x, args, call, rebuilt = FALSE) {
+  reading <- new_reading(args, call, rebuilt)
+  rows <- census_rows(x, reading)
+  found <- complete_visits(find_visits(rows, reading), reading)
+  census <- review_census(found$rows, found$visits, reading)
+  guessed <- paste0("Columns: ", paste(reading$guessed, collapse = ", "), ".")
+  attr(census, "settings")$notes <- c(if (length(reading$guessed) > 0) guessed, reading$notes)
+  census
+}
+
+new_census <- function(columns, visits, problems, settings) {
+  census <- structure(
+    columns,
+    row.names = .set_row_names(length(columns$plot)), class = c("census", "data.frame"),
+    visits = visits, problems = problems, settings = settings
+  )
+  stamp_format(census, "census")
 }
 
 check_census <- function(x, arg = caller_arg(x), call = caller_env()) {
   check_class(x, "census", "a census from census_read() or as_census()", arg, call)
   check_format(x, "census", arg, call)
+  check_columns(x, census_columns, arg, call)
+  if (is.null(attr(x, "settings", exact = TRUE)) || is.null(attr(x, "visits", exact = TRUE))) {
+    cli::cli_abort(c(
+      "{.arg {arg}} has lost the record of its visits.",
+      i = "Make it a census again with {.code as_census(as.data.frame({arg}))}."
+    ), call = call)
+  }
+  if (nrow(x) == 0 && !any(attr(x, "visits")$.kept)) {
+    cli::cli_abort("{.arg {arg}} has no rows.", call = call)
+  }
+  invisible(x)
 }
 
-#' Visits
-#' @param x A census.
-#' @export
-census_visits <- function(x) attr(x, "visits")
-
-#' Problems
-#' @param x A census.
-#' @export
-census_problems <- function(x) {
-  data.frame(
-    plot = character(), tree = character(), year = numeric(), problem = character(),
-    action = character()
-  )
-}
-
-census_min_dbh <- function(x) attr(x, "min_dbh")
-
-census_keep_plots <- function(x, plots) {
-  visits <- census_visits(x)
-  x <- x[x$plot %in% plots, ]
-  attr(x, "visits") <- visits[visits$plot %in% plots, ]
-  x
-}
-
-#' Intervals
-#' @param x A census.
-#' @export
-census_intervals <- function(x) {
-  check_census(x)
-  visits <- census_visits(x)
-  x <- as.data.frame(x)[order(x$plot, x$tree, x$year, method = "radix"), ]
-  at <- match(
-    match(x$plot, visits$plot) * 1e4 + x$year, match(visits$plot, visits$plot) * 1e4 + visits$year
-  )
-  lead <- function(v) c(v[-1], NA)
-  more <- (visits$plot == lead(visits$plot)) %in% TRUE
-  same <- (x$plot == lead(x$plot) & x$tree == lead(x$tree)) %in% TRUE
-  alive <- x$status == "alive"
-  from <- which(alive & more[at])
-  new <- which(alive & !c(FALSE, same[-nrow(x)]) & c(FALSE, more)[at])
-  fate <- c(alive = "survived", dead = "died", harvested = "harvested")[x$status[from + 1]]
-  fate[!same[from]] <- attr(x, "vanished")
-  rows <- c(from, new)
-  start <- c(at[from], at[new] - 1)
-  out <- data.frame(
-    plot = x$plot[rows], tree = x$tree[rows], species = x$species[rows],
-    year = visits$year[start], years = visits$year[start + 1] - visits$year[start],
-    dbh = c(x$dbh[from], rep(NA, length(new))),
-    dbh_next = c(ifelse(unname(fate) == "survived", x$dbh[from + 1], NA), x$dbh[new]),
-    weight = x$weight[rows], fate = c(unname(fate), rep("recruited", length(new))),
-    year_next = visits$year[start + 1]
-  )
-  out$growth_ok <- !is.na(out$dbh + out$dbh_next)
-  out
-}
+census_min_dbh <- function(x) attr(x, "settings", exact = TRUE)$min_dbh

@@ -12,24 +12,20 @@ rfia <- new.env()
 load(file.path(folder, "rFIA/data/fiaRI.rda"), rfia)
 load(file.path(folder, "rFIA/R/sysdata.rda"), rfia)
 
-ref <- rfia$intData$REF_SPECIES_DEC_2024
-visit <- as.data.frame(rfia$fiaRI$PLOT)
-tree <- as.data.frame(rfia$fiaRI$TREE)
-visit <- visit[match(tree$PLT_CN, visit$CN), ]
+tables <- c(rfia$fiaRI[c("TREE", "PLOT")], list(REF_SPECIES = rfia$intData$REF_SPECIES_DEC_2024))
+trees <- census_read_fia(tables, min_dbh = 12.7, species = "common")
+
+# One flat table, as a user might keep it. It cannot hold the few visits that found no tree.
+visits <- census_visits(trees)
+at <- match(paste(trees$plot, trees$year), paste(visits$plot, visits$year))
 flat <- data.frame(
-  plot = paste(44, tree$COUNTYCD, tree$PLOT, sep = "-"), tree = paste(tree$SUBP, tree$TREE, sep = "-"),
-  species = ref$COMMON_NAME[match(tree$SPCD, ref$SPCD)], year = visit$MEASYEAR,
-  dbh = round(tree$DIA * 2.54, 2),
-  status = ifelse(tree$STATUSCD == 1, "alive", ifelse(tree$AGENTCD %in% 80, "harvested", "dead")),
-  weight = 14.871, latitude = visit$LAT, longitude = visit$LON, elevation = round(visit$ELEV * 0.3048)
+  as.data.frame(trees)[c("plot", "tree", "species", "year")],
+  date = as.Date(round((trees$time - 1970) * 365.25), origin = "1970-01-01"),
+  dbh = round(trees$dbh, 2), status = trees$status, height = round(trees$height, 1),
+  plot_area = round(visits$area[at], 5), visits[at, c("latitude", "longitude", "elevation")]
 )
-flat <- flat[visit$PLOT_STATUS_CD == 1 & tree$STATUSCD > 0 & !(flat$dbh < 12.7) %in% TRUE, ]
-flat <- flat[flat$status != "alive" | !is.na(flat$dbh), ]
 file <- "inst/extdata/rhode-island.csv.gz"
-write.csv(flat, gzfile(file), row.names = FALSE, na = "")
-rhode_island <- census_read(
-  file,
-  visits = unique(flat[c("plot", "year", "latitude", "longitude", "elevation")]),
-  plot_area = 1 / 14.871
-)
+write.csv(flat, gzfile(file, compression = 9), row.names = FALSE, na = "", quote = FALSE)
+
+rhode_island <- census_read(file)
 save(rhode_island, file = "data/rhode_island.rda", compress = "xz", version = 2)

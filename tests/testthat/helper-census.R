@@ -28,3 +28,42 @@ paracou_census <- function() {
   )
   census_cache$paracou
 }
+
+# One tree's rows, at visits five years apart from 2000. A status of NA leaves the visit out.
+tree_rows <- function(tree, dbh, status = "alive", plot = "A", species = "oak") {
+  rows <- data.frame(
+    plot = plot, tree = tree, species = species, year = 1995 + 5 * seq_along(dbh), dbh = dbh,
+    status = status
+  )
+  rows[!is.na(rows$status), ]
+}
+
+# The census of some trees' rows, beside a steady tree that makes sure of `years` visits.
+census_beside_steady <- function(..., years = 3, args = list()) {
+  rows <- rbind(..., tree_rows("steady", 10 + seq_len(years)))
+  args <- utils::modifyList(list(min_dbh = 10, plot_area = 0.1, quiet = TRUE), args)
+  do.call(as_census, c(list(rows), args))
+}
+
+intervals_of_tree <- function(census, tree) {
+  intervals <- census_intervals(census)
+  intervals[intervals$tree == tree, ]
+}
+
+# A small simulated census with every fate, in the census's own columns.
+tidy_census_rows <- function() {
+  withr::local_seed(7)
+  trees <- expand.grid(tree = as.character(1:12), plot = c("P1", "P2"), stringsAsFactors = FALSE)
+  trees$species <- sample(c("\u00c9rable rouge", "H\u00eatre", "Picea abies"), 24, replace = TRUE)
+  start <- round(stats::runif(24, 10, 50), 1)
+  rows <- do.call(rbind, lapply(0:2, function(k) {
+    grown <- round(start + k * stats::runif(24, 1, 1.5), 1)
+    data.frame(trees, year = 2000 + 5 * k, dbh = grown, status = "alive")
+  }))
+  rows$dbh[rows$tree == "12"] <- c(NA, NA, 10.3, 10.6, 11.4, 11.9)
+  rows$status[rows$tree == "3" & rows$year == 2005] <- "dead"
+  rows$status[rows$tree == "4" & rows$year == 2010] <- "harvested"
+  rows$dbh[rows$status != "alive"] <- NA
+  absent <- (rows$tree == "12" & rows$year == 2000) | (rows$tree == "3" & rows$year == 2010)
+  rows[!absent, c("plot", "tree", "species", "year", "dbh", "status")]
+}

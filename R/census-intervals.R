@@ -1,0 +1,96 @@
+# In the order of census::Fate in C++.
+interval_fates <- c("survived", "died", "harvested", "recruited", "lost")
+
+# The columns that C++ reads, checked, since a census can be edited like any data frame.
+history_columns <- function(x, visit, call) {
+  tree <- distinct_values(x$tree)
+  status <- map_distinct(x$status, function(values) match(as.character(values), census_statuses))
+  if (anyNA(status)) {
+    cli::cli_abort(
+      "The status of a census must be {.or {.val {census_statuses}}}, but is not in row
+       {list_some(which(is.na(status)))}.",
+      call = call
+    )
+  }
+  numbers <- intersect(c("dbh", "weight", "time", "hom", "point"), names(x))
+  for (name in numbers[!vapply(numbers, function(name) is.numeric(x[[name]]), TRUE)]) {
+    abort_argument(x[[name]], "numeric in a census", name, call)
+  }
+  list(
+    tree = unclass(new_factor(as_text(tree$values), tree$code)), visit = visit, status = status,
+    dbh = x[["dbh"]], time = x[["time"]], hom = x[["hom"]], stem = x[["point"]],
+    recruit = if (is.logical(x[["recruit"]])) x[["recruit"]]
+  )
+}
+
+#' Tree intervals
+#'
+#' Cuts each tree's history into intervals between its plot's successive visits. All rates are
+#' fitted to these.
+#'
+#' A tree has a row for every interval that it began alive, from the first visit at which it was
+#' seen alive. A recruit also has one for the interval in which it arrived. Trees first seen dead
+#' have none.
+#'
+#' * A tree that was missed, or not measured, and later found alive has its rows throughout. Its
+#'   starting `dbh` is interpolated, or carried forward from its last measurement, so that survivors
+#'   and deaths enter mortality alike. Before its first measurement `dbh` is `NA`.
+#' * A tree that was missed and later found dead died in the first interval after it was last seen
+#'   alive.
+#' * A newcomer too large to be a recruit has no row for the time before it was found. It is known
+#'   only because it survived, and counting that time would understate mortality.
+#' * On nested plots, a tree carries its weight at the start of the interval. Recruits are counted on
+#'   the smallest plot only.
+#'
+#' @param x A census.
+#' @return A data frame, in order of plot, tree and year:
+#' \describe{
+#'   \item{plot, tree, species}{The tree.}
+#'   \item{year}{The visit at the start.}
+#'   \item{years}{The length of the interval, from the tree's own dates where it has them.}
+#'   \item{dbh}{Diameter at the start, in cm; `NA` for a recruit.}
+#'   \item{dbh_next}{Diameter at the end, if the tree was measured alive.}
+#'   \item{weight}{Stems per hectare at the start, or on arrival for a recruit.}
+#'   \item{fate}{`"survived"`, `"died"`, `"harvested"`, `"recruited"` or `"lost"`.}
+#'   \item{year_next}{The visit at the end.}
+#'   \item{growth_ok}{Whether `dbh_next - dbh` is growth: both were measured, at the same point, and
+#'     the change is no outlier.}
+#' }
+#' @examples
+#' intervals <- census_intervals(rhode_island)
+#' table(intervals$fate)
+#' with(subset(intervals, growth_ok), mean((dbh_next - dbh) / years))
+#' @export
+census_intervals <- function(x) {
+  check_census(x)
+  index <- visit_index(x)
+  visits <- index$visits
+  settings <- attr(x, "settings")
+  columns <- history_columns(x, index$visit, rlang::current_env())
+  times <- visit_times(visits, if (is.null(columns$time)) visits$year else visits$.time)
+  order <- order(times$plot[index$visit], columns$tree, index$visit, method = "radix")
+  cut <- census_intervals_cpp(columns, order, times, settings)
+  if (length(cut$repeated) > 0) {
+    at <- cut$repeated
+    cli::cli_abort(c(
+      "The census has more than one row for
+       {list_some(paste('tree', x$tree[at], 'of plot', x$plot[at], 'in', x$year[at]), 3)}.",
+      i = "{.fn as_census} settles duplicates, and {.fn rbind} does so when it joins censuses."
+    ))
+  }
+  lost <- sum(cut$fate == match("lost", interval_fates))
+  if (isTRUE(settings$deaths_dropped) && lost > sum(attr(x, "problems")$action == "counted as lost" & attr(x, "problems")$plot %in% visits$plot)) {
+    cli::cli_warn(c(
+      "This subset dropped the records of trees' deaths, so those trees count as lost.",
+      i = "Subset by plot, year, species or whole trees. For a higher threshold, use
+           {.code as_census(x, min_dbh = )}."
+    ))
+  }
+  text <- function(column) if (is.character(column)) column[cut$row] else as_text(column)[cut$row]
+  list2DF(list(
+    plot = visits$plot[cut$visit], tree = text(x$tree), species = text(x$species),
+    year = visits$year[cut$visit], years = cut$years, dbh = cut$dbh, dbh_next = cut$dbh_next,
+    weight = x$weight[cut$row], fate = interval_fates[cut$fate],
+    year_next = visits$year[cut$visit + 1L], growth_ok = cut$growth_ok
+  ))
+}

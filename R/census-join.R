@@ -1,0 +1,279 @@
+# Joins the user's tables of visits and plots to the visits found among the trees, and settles areas.
+
+hectares_per_acre <- 0.40468564224
+
+side_table <- function(x, arg, reading) {
+  if (rlang::is_string(x)) {
+    wanted <- unlist(reading$columns[c("plot", "year", "date")])
+    tables <- read_census_file(x, wanted, reading$columns$plot, call = reading$call)
+    if (length(tables) > 1) {
+      cli::cli_abort(
+        "The workbook given as {.arg {arg}} has several sheets. Pass the right one as a data frame.",
+        call = reading$call
+      )
+    }
+    x <- tables[[1]]
+  }
+  check_class(x, "data.frame", "a data frame or the path of a file", arg, reading$call)
+  plain_columns(x)
+}
+
+# The columns named as in the tree table, or else by a usual name.
+side_columns <- function(table, roles, arg, reading) {
+  keys <- name_key(names(table))
+  for (role in roles) {
+    at <- match(name_key(as.character(reading$columns[[role]])), keys)
+    if (length(at) > 0 && !anyNA(at)) {
+      return(at)
+    }
+  }
+  for (role in roles) {
+    at <- if (role %in% keys) match(role, keys) else candidate_columns(role, names(table))
+    if (length(at) == 1) {
+      return(at)
+    }
+  }
+  if (roles[1] == "plot" && is.null(reading$columns$plot)) {
+    return(integer())
+  }
+  wanted <- unique(c(reading$columns[[roles[1]]], roles[1]))
+  cli::cli_abort(c(
+    "{.arg {arg}} needs a column named {paste(wanted, collapse = ' or ')}.",
+    i = "Its columns are {list_some(names(table), 20)}."
+  ), call = reading$call)
+}
+
+# Plot ids of a side table, spelled as among the trees.
+side_plots <- function(table, at, known, arg, reading) {
+  if (is.null(reading$columns$plot)) {
+    if (length(at) > 0 && length(unique(table[[at[1]]])) > 1) {
+      abort_no_column("the plots", "plot", reading$all_columns, reading$call)
+    }
+    return(rep("1", length(table[[1]])))
+  }
+  ids <- Reduce(join_ids, Map(as_ids, table[at], names(table)[at], list(reading$call)))
+  matched <- known[match_ids(levels(ids), known)]
+  if (length(matched) > 0 && all(is.na(matched))) {
+    cli::cli_warn(c(
+      "No plot in {.arg {arg}} is among the trees' plots.",
+      i = "It has {list_some(levels(ids), 3)}; the trees have {list_some(known, 3)}."
+    ))
+  }
+  ifelse(is.na(matched), levels(ids), matched)[ids]
+}
+
+# For each target, the row of `covariates` that `key` assigns to it. Rows that disagree are an error.
+spread_covariates <- function(covariates, key, labels, arg, reading) {
+  again <- which(duplicated(key, incomparables = NA))
+  first <- match(key[again], key)
+  for (name in names(covariates)) {
+    differs <- !mapply(identical, covariates[[name]][again], covariates[[name]][first])
+    if (any(differs)) {
+      cli::cli_abort(c(
+        "{.arg {arg}} has several rows for {list_some(unique(labels[key[again][differs]]), 3)}, which
+         differ in {.field {name}}.",
+        i = if (arg == "plots") "Values that change with time belong in {.arg visits}."
+      ), call = reading$call)
+    }
+  }
+  lapply(covariates, `[`, match(seq_along(labels), key))
+}
+
+# A number for each plot and year, comparable between the two tables.
+match_plot_years <- function(plot, year, plots, years) {
+  key <- function(p, y) {
+    data.table::chmatch(p, plots) * (length(years) + 1) + map_distinct(y, function(v) match(v, years))
+  }
+  match(key(plot, year), key(plots, years), incomparables = NA)
+}
+
+# The visit that each listed row refers to: by its year, or by the span of the visit's dates.
+match_listed_visits <- function(listed, visits, dated, reading) {
+  at <- match_plot_years(listed$plot, listed$year, visits$plot, visits$year)
+  if (dated && reading$dated) at[] <- NA
+  open <- which(is.na(at))
+  pairs <- merge(
+    data.frame(row = open, plot = listed$plot[open]),
+    data.frame(visit = seq_len(nrow(visits)), plot = visits$plot)
+  )
+  from <- visits$from[pairs$visit]
+  to <- visits$to[pairs$visit]
+  time <- listed$time[pairs$row]
+  distance <- if (dated && reading$dated) {
+    pmax(from - time, time - to, 0)
+  } else {
+    ifelse(listed$year[pairs$row] >= floor(from) & listed$year[pairs$row] <= floor(to), 0, Inf)
+  }
+  near <- which(distance < 0.5)
+  near <- near[order(distance[near], decreasing = TRUE)]
+  at[pairs$row[near]] <- pairs$visit[near]
+  ifelse(is.na(at), match_plot_years(listed$plot, listed$year, visits$plot, visits$year), at)
+}
+
+listed_visits <- function(table, plot, year, visits, reading) {
+  origin <- reading$origin
+  on.exit(reading$origin <- origin)
+  reading$origin <- list(start = 0, offset = 0, source = "`visits`")
+  times <- as_times(table[[year]], names(table)[year], reading)
+  listed <- data.frame(
+    plot = side_plots(table, plot, unique(visits$plot), "visits", reading),
+    year = if (times$dated) calendar_year(times$time) else times$time, time = times$time
+  )
+  blank <- which(is.na(listed$plot) != is.na(listed$year) & !is.null(reading$columns$plot))
+  if (length(blank) > 0) {
+    cli::cli_abort(
+      "{.arg visits} lacks the plot or the year in row {list_some(blank)}.",
+      call = reading$call
+    )
+  }
+  listed$visit <- match_listed_visits(listed, visits, times$dated, reading)
+  if (!(times$dated && reading$dated)) {
+    listed$time <- listed$year + stats::median(visits$time - visits$year)
+  }
+  listed
+}
+
+# Adds the visits that found no tree, and the covariates of all.
+join_visits <- function(visits, reading) {
+  table <- side_table(reading$args$visits, "visits", reading)
+  plot <- side_columns(table, "plot", "visits", reading)
+  year <- side_columns(table, c("year", "date"), "visits", reading)
+  listed <- listed_visits(table, plot, year, visits, reading)
+  new <- listed[is.na(listed$visit) & !is.na(listed$year), c("plot", "year", "time")]
+  new <- new[!duplicated(paste(new$plot, new$year)), ]
+  if (nrow(new) > 0 && (min(new$year) < 1000) != (min(visits$year) < 1000)) {
+    cli::cli_abort(
+      "The years in {.arg visits} ({list_some(unique(new$year), 3)}) are unlike those of the trees
+       ({list_some(unique(visits$year), 3)}).",
+      call = reading$call
+    )
+  }
+  visits <- rbind(visits, data.frame(new, from = new$time, to = new$time))
+  open <- is.na(listed$visit)
+  listed$visit[open] <- match_plot_years(listed$plot[open], listed$year[open], visits$plot, visits$year)
+  labels <- paste("plot", visits$plot, "in", visits$year)
+  covariates <- spread_covariates(table[-c(plot, year)], listed$visit, labels, "visits", reading)
+  add_covariates(visits, covariates)
+}
+
+join_plots <- function(visits, reading) {
+  table <- side_table(reading$args$plots, "plots", reading)
+  at <- side_columns(table, "plot", "plots", reading)
+  known <- unique(visits$plot)
+  key <- match(side_plots(table, at, known, "plots", reading), known)
+  absent <- known[!seq_along(known) %in% key]
+  if (length(absent) > 0) {
+    add_note(reading, paste0("`plots` lacks ", count_of(length(absent), "plot"), ": ", list_some(absent), "."))
+  }
+  covariates <- table[setdiff(seq_along(table), at)]
+  covariates <- spread_covariates(covariates, key, paste("plot", known), "plots", reading)
+  add_covariates(visits, lapply(covariates, `[`, match(visits$plot, known)))
+}
+
+# Covariates wait in a data frame column, where their names cannot clash with the visits' own.
+add_covariates <- function(visits, covariates) {
+  covariates <- c(as.list(visits$covariates), covariates[nzchar(names(covariates))])
+  names(covariates) <- make.unique(as.character(names(covariates)), "_")
+  visits$covariates <- list2DF(covariates, nrow(visits))
+  visits
+}
+
+# The value of `x` at each visit if it is the same for all the visit's live trees, else NULL.
+visit_values <- function(x, visit, alive, count) {
+  if (!typeof(x) %in% c("character", "double", "integer", "logical") || !is.null(dim(x))) {
+    return(NULL)
+  }
+  constant <- function(at) {
+    code <- encode_values_cpp(x[at])$code
+    length(encode_pairs_cpp(visit[at], code)$first) == length(encode_values_cpp(visit[at])$first)
+  }
+  if (!constant(utils::head(alive, 2000)) || !constant(alive)) {
+    return(NULL)
+  }
+  known <- c(which(!is.na(x) & !is.na(visit)), alive)
+  value <- x[replace(rep(NA_integer_, count), visit[known], known)]
+  if (!all(is.na(value))) value
+}
+
+# A value that never changes within any plot also holds for the visits that lack it.
+fill_by_plot <- function(value, plot) {
+  known <- which(!is.na(value))
+  usual <- value[known][match(plot, plot[known])]
+  if (all(usual[known] == value[known])) usual else value
+}
+
+# The column of areas among the covariates or the trees' columns, as list(name, value per visit).
+area_column <- function(visits, rows, reading) {
+  columns <- c(as.list(visits$covariates), rows$other)
+  columns <- columns[!duplicated(names(columns))]
+  wanted <- reading$args$plot_area
+  at <- if (is.null(wanted)) {
+    guess_column("area", as.character(names(columns)), which(!vapply(columns, is.numeric, TRUE)), reading$call)
+  } else {
+    named_columns(wanted, as.character(names(columns)), "plot_area", reading$call)
+  }
+  if (length(at) == 0) {
+    return(NULL)
+  }
+  name <- names(columns)[at]
+  value <- as_strict_numbers(columns[[at]], name, reading$call)
+  if (!name %in% names(visits$covariates)) {
+    value <- visit_values(value, rows$visit, which(rows$status > 0L & !is.na(value)), nrow(visits))
+  }
+  if (is.null(value) && !is.null(wanted)) {
+    cli::cli_abort(c(
+      "{.field {name}} must hold one area for each visit to a plot.",
+      i = "For nested plots, give each tree's stems per hectare as {.arg weight}."
+    ), call = reading$call)
+  }
+  if (!is.null(value) && !all(is.na(value))) list(name = name, value = fill_by_plot(value, visits$plot))
+}
+
+# Hectares per visit, NA where unknown.
+visit_areas <- function(visits, rows, reading) {
+  area <- reading$args$plot_area
+  if (is.numeric(area) && length(area) > 1) {
+    plots <- unique(visits$plot)
+    area <- unname(area)[match_ids(plots, names(area))][match(visits$plot, plots)]
+  } else if (!is.numeric(area)) {
+    column <- if (!isFALSE(area)) area_column(visits, rows, reading)
+    reading$columns$area <- column$name
+    area <- column$value %||% NA_real_
+    square_metres <- !is.null(column) && endsWith(name_key(column$name), "m2")
+    if (square_metres) area <- area / 1e4
+    if (!is.null(column) && (is.null(reading$args$plot_area) || square_metres) && !reading$rebuilt) {
+      add_note(reading, paste0(
+        "Plot areas are from ", column$name, ", in ", if (square_metres) "square metres." else "hectares."
+      ))
+    }
+  }
+  bad <- unique(area[which(area <= 0 | area >= 100)])
+  if (length(bad) > 0 && (min(bad) <= 0 || is.null(reading$args$plot_area))) {
+    cli::cli_abort(c(
+      "Plot areas of {list_some(bad, 3)} cannot be hectares.",
+      i = "Give {.arg plot_area} in hectares: 400 square metres are 0.04."
+    ), call = reading$call)
+  }
+  if (length(bad) > 0) {
+    cli::cli_warn("{.arg plot_area} is in hectares, and {list_some(bad, 3)} looks like square metres.")
+  }
+  rep_len(unname(area), nrow(visits))
+}
+
+# list(rows, visits), the visits complete and in order, with `area` and `covariates`.
+complete_visits <- function(found, reading) {
+  rows <- found$rows
+  visits <- add_covariates(found$visits, list())
+  if (!is.null(reading$args$visits)) {
+    visits <- join_visits(found$visits, reading)
+    plots <- natural_sort(unique(visits$plot))
+    sorted <- order(match(visits$plot, plots), visits$year, method = "radix")
+    visits <- visits[sorted, ]
+    rows$visit <- order(sorted)[rows$visit]
+  }
+  if (!is.null(reading$args$plots)) visits <- join_plots(visits, reading)
+  visits$area <- visit_areas(visits, rows, reading)
+  area <- reading$columns$area
+  if (!is.null(area)) rows$other[[area]] <- visits$covariates[[area]] <- NULL
+  list(rows = rows, visits = visits)
+}

@@ -1,0 +1,201 @@
+# What was wrong with a census, and what can be done about it.
+
+# The first choice of each is the default, except that `vanished` depends on the status column.
+census_actions <- list(
+  duplicate = c("unknown", "mean", "largest", "error"),
+  resurrected = c("alive", "dead", "new", "error"),
+  vanished = c("lost", "died", "harvested", "error"),
+  outlier = c("exclude", "keep", "error"),
+  missed = c("missed", "recruit", "error"),
+  hom = c("exclude", "keep", "error"),
+  species = c("latest", "first", "error")
+)
+
+# In the order of census::Problem in C++.
+history_problems <- c(
+  "duplicate row", "conflicting duplicate", "alive after death", "tag reused", "dead again",
+  "diameter outlier", "growth outlier", "shrinkage", "height of measurement changed",
+  "species changed", "shrank below min_dbh", "no diameter", "no weight", "missed visit", "vanished"
+)
+
+governed_problems <- list(
+  duplicate = "conflicting duplicate", resurrected = c("alive after death", "tag reused"),
+  vanished = "vanished", missed = "missed tree", hom = "height of measurement changed",
+  outlier = c("diameter outlier", "growth outlier", "impossible diameter"),
+  species = "species changed"
+)
+
+history_actions <- function(actions) {
+  c(
+    "one row kept",
+    paste("one row kept;", switch(actions$duplicate,
+      mean = "mean diameter",
+      largest = "largest diameter",
+      "diameter NA if they differ"
+    )),
+    if (actions$resurrected == "dead") "dead from its first death" else "alive throughout",
+    "a new tree", "one death", "diameter set to NA", "kept out of growth", "kept",
+    if (actions$hom == "keep") "kept" else "kept out of growth",
+    paste(actions$species, "name used"), "kept", "alive; kept out of growth",
+    "the tree's other weight used", "alive if seen alive later; kept out of growth",
+    paste("counted as", actions$vanished)
+  )
+}
+
+check_actions <- function(actions, call) {
+  if (!all(rlang::names2(actions) %in% names(census_actions))) {
+    cli::cli_abort(
+      "{.arg actions} must be a list with names among {.val {names(census_actions)}}.",
+      call = call
+    )
+  }
+  for (name in names(actions)) {
+    arg <- paste0("actions$", name)
+    check_string(actions[[name]], arg = arg, call = call)
+    rlang::arg_match0(actions[[name]], census_actions[[name]], arg, call)
+  }
+  as.list(actions)
+}
+
+# `rows` are positions in the stacked parts. `visit` is given where it is not the row's own.
+add_problems <- function(reading, rows, problem, action, visit = NA_integer_) {
+  if (length(rows) > 0) {
+    found <- list(at = rows, problem = problem, action = action, visit = visit)
+    reading$problems <- c(reading$problems, list(lapply(found, rep_len, length(rows))))
+  }
+}
+
+# The cell that a problem is about, as it was written.
+original_values <- function(found, rows) {
+  cells <- list(
+    named = c("species changed", "species spelling"), date = "implausible date",
+    hom = "height of measurement changed", code = c("alive after death", "dead again")
+  )
+  source <- rep(names(cells), lengths(cells))[match(found$problem, unlist(cells))]
+  source[!source %in% names(Filter(Negate(is.null), rows))] <- "written"
+  source[found$problem %in% c("vanished", "missed visit", "no weight")] <- NA
+  original <- rep(NA_character_, length(source))
+  for (name in setdiff(source, NA)) {
+    at <- which(source == name)
+    original[at] <- map_distinct(rows[[name]][found$at[at]], as_text)
+  }
+  original
+}
+
+problem_table <- function(rows, visits, reading) {
+  none <- list(at = integer(), problem = character(), action = character(), visit = integer())
+  found <- as.list(data.table::rbindlist(c(list(none), reading$problems)))
+  own <- is.na(found$visit) | found$visit == rows$visit[found$at]
+  found$visit[own] <- rows$visit[found$at[own]]
+  sorted <- order(
+    unclass(rows$plot)[found$at], unclass(rows$tree)[found$at], found$visit, found$problem, found$at,
+    method = "radix"
+  )
+  found <- lapply(found, `[`, sorted)
+  place <- locate_rows(reading, found$at)
+  list2DF(list(
+    plot = as.character(rows$plot[found$at]), tree = as.character(rows$tree[found$at]),
+    year = visits$year[found$visit], problem = found$problem, action = found$action,
+    source = place$source, row = place$row, original = original_values(found, rows),
+    dbh = replace(rows$read[found$at], !own[sorted] | is.nan(rows$read[found$at]), NA)
+  ))
+}
+
+describe_problems <- function(problems) {
+  paste0(
+    "tree ", problems$tree, " of plot ", problems$plot, " in ", problems$year, " (row ",
+    problems$row, ifelse(is.na(problems$source), "", paste(" of", problems$source)), ")"
+  )
+}
+
+# Stops where the user asked for it, and speaks up where the problems suggest a misread table.
+raise_problems <- function(problems, size, reading) {
+  count <- function(names) sum(problems$problem %in% names)
+  some <- function(names) list_some(describe_problems(utils::head(problems[problems$problem %in% names, ], 3)))
+  for (name in names(Filter(function(x) x == "error", reading$args$actions))) {
+    names <- governed_problems[[name]]
+    if (count(names) > 0) {
+      cli::cli_abort(c(
+        "Found {count_of(count(names), 'case')} of {.val {names[1]}}, such as {some(names)}.",
+        i = "Correct the data, or choose another action with {.code actions = list({name} = )}."
+      ), call = reading$call)
+    }
+  }
+  conflicts <- count("conflicting duplicate")
+  if (conflicts > max(10, 0.3 * size) && is.null(reading$args$actions$duplicate)) {
+    cli::cli_abort(c(
+      "{format_count(conflicts)} rows share their plot, tree and year with a different row, such as
+       {some('conflicting duplicate')}.",
+      i = "If tags restart in each subplot, or trees have several stems, name all the columns that
+           identify one, as in {.code tree = c(\"subplot\", \"tag\")}.",
+      i = "If they are repeated measurements, give {.code actions = list(duplicate = \"mean\")}."
+    ), call = reading$call)
+  }
+  if (conflicts > 0 && is.null(reading$args$actions$duplicate)) {
+    cli::cli_warn(c(
+      "Duplicate rows disagree, as for {some('conflicting duplicate')}.",
+      i = "{.fn census_problems} lists them all."
+    ))
+  }
+  outliers <- count(governed_problems$outlier[1:2])
+  if (outliers > max(5, 0.05 * size)) {
+    cli::cli_warn(c(
+      "{format_count(outliers)} diameters do not fit their trees' other measurements.",
+      i = "Check that all visits use the same unit and tags, or raise {.code limits = c(growth = )}."
+    ))
+  }
+}
+
+#' Problems found in a census
+#'
+#' Lists what [as_census()] found wrong, where, and what it did about it.
+#'
+#' | Problem | What is done | Entry of `actions` and its other choices |
+#' |---|---|---|
+#' | duplicate row | One of the identical rows is kept. | |
+#' | conflicting duplicate | One row is kept, a live one first. Diameters that differ become `NA`. | `duplicate`: `"mean"`, `"largest"` |
+#' | alive after death | The tree was alive throughout. | `resurrected`: `"dead"`, `"new"` |
+#' | tag reused | A tree that returns from death at under half its size is a new tree, with `#2` after its tag. | `resurrected` |
+#' | dead again | The first death counts. | |
+#' | vanished | A live tree has no later row. With a status column it is `lost`, and without one it `died`. | `vanished`: `"lost"`, `"died"`, `"harvested"` |
+#' | missed visit, no diameter | The tree stays in the census, and out of growth. | |
+#' | missed tree | A newcomer is too large to have grown in, and is not a recruit. | `missed`: `"recruit"` |
+#' | impossible or unreadable diameter | It becomes `NA`. | |
+#' | diameter outlier | The tree's other measurements contradict it. It becomes `NA`. | `outlier`: `"keep"` |
+#' | growth outlier | A lasting jump or collapse. Both diameters stay, and the interval is kept out of growth. | `outlier`: `"keep"` |
+#' | shrinkage | A loss of a fifth to a half. It is kept, since dropping losses alone biases growth. | |
+#' | shrank below min_dbh | The tree stays, and is not recruited again. | |
+#' | height of measurement changed | The interval is kept out of growth. So is a change of stem. | `hom`: `"keep"` |
+#' | species changed | The last name given to the live tree is used. | `species`: `"first"` |
+#' | species spelling | The commonest spelling is used. | |
+#' | implausible date | The median date of the visit is used. | |
+#' | no weight | The weight from another visit is used. | |
+#' | no plot, tree, year or date; never measured | The row is left out. | |
+#'
+#' Every entry of `actions` can also be `"error"`, to stop at such a problem.
+#'
+#' Growth is an outlier when the diameter changes by more than `limits["growth"]` times the years
+#' plus one, when it halves, or when it grows eightfold and by more than ten years' limit.
+#'
+#' @param x A census.
+#' @return A data frame with a row per problem: `plot`, `tree`, `year`, `problem`, `action`, then
+#'   `source` (the file or table) and `row` (the line of a file, or the row of a data frame),
+#'   `original` (the value at fault, as written) and `dbh` (the row's diameter as read, in cm). For a
+#'   visit at which the tree has no row, `row` is that of its previous record.
+#' @seealso [plot.census()] shows the histories of these trees.
+#' @examples
+#' problems <- census_problems(rhode_island)
+#' table(problems$problem)
+#' @export
+census_problems <- function(x) {
+  check_census(x)
+  problems <- attr(x, "problems")
+  if (nrow(x) != attr(x, "settings")$rows) {
+    visits <- visit_index(x)$visits
+    present <- paste(problems$plot, problems$tree, sep = "\r") %in% paste(x$plot, x$tree, sep = "\r")
+    visited <- !is.na(match_plot_years(problems$plot, problems$year, visits$plot, visits$year))
+    problems <- problems[present & visited, ]
+    rownames(problems) <- NULL
+  }
+  problems
+}

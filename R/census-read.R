@@ -1,0 +1,94 @@
+#' Read a census from files
+#'
+#' Reads one file, or one file or sheet per census, and checks the trees as [as_census()] does.
+#'
+#' A file can be text separated by commas, semicolons, tabs, bars or spaces, plain or compressed
+#' with gzip, bzip2 or xz, or an Excel workbook (xlsx or xls, which need the readxl package). Its
+#' form is told from its content. Titles above the header, empty rows, stray spaces, decimal commas
+#' and the usual spellings of dates and missing values are understood. Identifiers are kept exactly
+#' as written.
+#'
+#' @param path A character vector of files. If they have no year or date column, the years come from
+#'   `year = c(...)` or from the names of the files or sheets.
+#' @param ... Arguments of [as_census()], such as `dbh`, `plot_area` and `status_codes`.
+#' @param sheet Names or numbers of a workbook's sheets. By default, all that have diameters.
+#' @param encoding A string naming the encoding of text files, such as `"CP1250"`. UTF-8 and UTF-16
+#'   are recognised, and anything else is taken as Windows-1252, with a note.
+#' @return A census: see [as_census()].
+#' @seealso [census_read_fia()], [census_problems()]
+#' @examples
+#' file <- system.file("extdata", "rhode-island.csv.gz", package = "standmatrix")
+#' trees <- census_read(file)
+#' trees
+#' @export
+census_read <- function(path, ..., sheet = NULL, encoding = NULL) {
+  call <- rlang::current_env()
+  rlang::check_required(path)
+  if (!is.character(path) || length(path) == 0 || anyNA(path)) {
+    cli::cli_abort(c(
+      "{.arg path} must be the paths of one or more files, not {describe_value(path)}.",
+      i = if (is.data.frame(path)) "For a data frame, use {.fn as_census}."
+    ))
+  }
+  check_string(encoding, null = TRUE)
+  args <- census_arguments(list(...), call)
+  named <- function(roles) unlist(Filter(is.character, args[intersect(roles, names(args))]))
+  wanted <- named(names(role_names))
+  ids <- named(c("plot", "tree", "species", "status"))
+  files <- lapply(unname(path), function(file) {
+    tables <- read_census_file(file, wanted, ids, sheet, encoding, call)
+    if (is.null(sheet)) tree_sheets(tables, args[["dbh"]], call) else tables
+  })
+  tables <- unlist(files, recursive = FALSE)
+  # Files of one name in folders such as 2010/ and 2015/ are told apart by those.
+  if (anyDuplicated(names(tables))) {
+    names(tables) <- file.path(rep(basename(dirname(path)), lengths(files)), names(tables))
+  }
+  quiet <- args[["quiet"]] %||% FALSE
+  check_flag(quiet)
+  args$quiet <- TRUE
+  census <- with_call(rlang::inject(as_census(tables, !!!args)), call)
+  notes <- unlist(lapply(c(files, unname(tables)), attr, "note"))
+  attr(census, "settings")$notes <- c(notes, attr(census, "settings")$notes)
+  if (!quiet) report_reading(census)
+  census
+}
+
+# The arguments meant for as_census(), under their full names.
+census_arguments <- function(dots, call) {
+  matched <- tryCatch(
+    match.call(as_census, as.call(c(quote(as_census), list(x = NULL), dots))),
+    error = function(e) {
+      known <- setdiff(names(formals(as_census)), "x")
+      unknown <- setdiff(names(dots), c(known, ""))
+      cli::cli_abort(c(
+        if (length(unknown) > 0) "Unknown argument{?s}: {.arg {unknown}}." else "An argument is given twice.",
+        i = "The arguments are {.arg {known}}."
+      ), call = call)
+    }
+  )
+  as.list(matched)[-(1:2)]
+}
+
+# Errors of an inner function are reported as those of the function that the user called.
+with_call <- function(code, call) {
+  withCallingHandlers(code, rlang_error = function(e) {
+    e$call <- rlang::frame_call(call)
+    stop(e)
+  })
+}
+
+# A workbook may also have sheets of notes, plots or species.
+tree_sheets <- function(tables, dbh, call) {
+  sized <- vapply(tables, function(table) {
+    columns <- names(table)
+    any(name_key(columns) %in% name_key(as.character(dbh))) ||
+      length(candidate_columns("dbh", columns)) > 0 ||
+      length(wide_columns(columns, if (rlang::is_string(dbh)) dbh, call)) > 0
+  }, TRUE)
+  if (all(sized) || !any(sized)) {
+    return(tables)
+  }
+  note <- paste0("Not read, for lack of diameters: ", paste(names(tables)[!sized], collapse = "; "), ".")
+  structure(tables[sized], note = note)
+}

@@ -1,0 +1,126 @@
+# The minimum diameter, and the size at which nested plots change, when the user does not say.
+
+customary_thresholds <- c(2.5, 2.54, 7.5, 9.1, 12.5, 12.7, 17.5)
+
+# The smallest diameter, leaving aside a few strays far below the rest.
+smallest_dbh <- function(dbh) {
+  rank <- 1 + length(dbh) %/% 200
+  low <- sort(dbh, partial = rank)[rank]
+  near <- dbh[dbh >= 0.7 * low & dbh <= 1.1 * low]
+  # A heap of trees at a round size marks the threshold, though a stray may lie just under it.
+  edge <- round_threshold(low)
+  if (sum(near >= edge & near <= 1.05 * edge) >= 50 * sum(near < edge)) near <- near[near >= edge]
+  min(near)
+}
+
+# The threshold that a smallest diameter points to: 10 for 10.03.
+round_threshold <- function(dbh) {
+  round <- c(floor(dbh), customary_thresholds)
+  round <- round[round <= dbh & round >= 0.95 * dbh]
+  if (length(round) > 0) max(round) else if (dbh < 0.1) dbh else floor(dbh * 10 + 1e-9) / 10
+}
+
+# Whether trees under `edge` came into view, or left it, through a change of rule. True recruits
+# crowd just above the smallest size. These instead span more than trees grow between visits, or lie
+# under a sharp edge at a usual threshold.
+rule_changed <- function(small, above, edge, increments) {
+  if (length(small) < 3 || min(small) >= 0.8 * edge) {
+    return(FALSE)
+  }
+  reach <- if (length(increments) > 0) 1.5 * stats::quantile(increments, 0.9, names = FALSE) else 0
+  span <- stats::quantile(small, 0.9, names = FALSE) - min(small)
+  usual <- c(5, 7.5, 9.1, 10, 12.7)
+  sharp <- length(above) >= 5 && any(edge >= usual & edge <= 1.1 * usual)
+  sharp || span > max(reach, 0.3 * (edge - min(small)))
+}
+
+# Live measured rows in order, with what each tree was at the visits on either side.
+threshold_evidence <- function(rows, visits) {
+  at <- rows$order[rows$status[rows$order] > 0L]
+  visit <- rows$visit[at]
+  same <- diff(as.integer(rows$tree)[at]) == 0 & diff(as.integer(rows$plot)[at]) == 0
+  follows <- c(FALSE, visits$plot[-1] == visits$plot[-nrow(visits)])
+  trees <- data.frame(
+    dbh = rows$dbh[at], year = visits$year[visit],
+    since = ifelse(!c(FALSE, same) & follows[visit], c(NA, visits$year)[visit], NA),
+    until = ifelse(c(follows[-1], FALSE)[visit], visits$year[visit + 1], NA),
+    vanishes = !c(same, FALSE), increment = c(NA, ifelse(same, diff(rows$dbh[at]), NA))
+  )
+  trees[rows$status[at] == 1L & !is.na(trees$dbh), ]
+}
+
+# The higher threshold, and the year of the change, if the threshold moved between censuses.
+threshold_change <- function(rows, visits, years, lowest) {
+  count <- length(years)
+  before <- cummin(lowest)[-count]
+  after <- rev(cummin(rev(lowest)))[-1]
+  drops <- which(lowest[-1] < 0.8 * before)
+  rises <- which(lowest[-count] < 0.8 * after)
+  if (length(drops) + length(rises) == 0) {
+    return(NULL)
+  }
+  trees <- threshold_evidence(rows, visits)
+  increments <- trees$increment[!is.na(trees$increment)]
+  # The first or last few plots of a long inventory may lack small trees by chance.
+  broad <- function(side) mean(side) >= 0.02
+  for (i in drops) {
+    early <- trees$year <= years[i]
+    small <- trees$dbh[which(trees$since <= years[i] & !early & trees$dbh < before[i])]
+    if (broad(early) && rule_changed(small, trees$dbh[early], before[i], increments)) {
+      return(list(dbh = before[i], year = years[i + 1], dropped = TRUE))
+    }
+  }
+  for (i in rev(rises)) {
+    late <- trees$year > years[i]
+    small <- which(!late & trees$until > years[i] & trees$dbh < 0.8 * after[i])
+    gone <- length(small) >= 10 && mean(trees$vanishes[small]) > 0.9
+    if (gone && broad(late) && rule_changed(trees$dbh[small], trees$dbh[late], after[i], increments)) {
+      return(list(dbh = after[i], year = years[i + 1], dropped = FALSE))
+    }
+  }
+}
+
+infer_min_dbh <- function(rows, visits, reading) {
+  live <- which(rows$status == 1L & !is.na(rows$dbh))
+  dbh <- rows$dbh[live]
+  years <- sort(unique(visits$year))
+  by_year <- split(dbh, new_factor(as.character(seq_along(years)), match(visits$year, years)[rows$visit[live]]))
+  measured <- lengths(by_year) > 0
+  lowest <- vapply(by_year[measured], smallest_dbh, 0, USE.NAMES = FALSE)
+  change <- threshold_change(rows, visits, years[measured], lowest)
+  min_dbh <- round_threshold(change$dbh %||% smallest_dbh(dbh))
+  if (is.null(change)) {
+    add_note(reading, paste0("`min_dbh` was taken as ", min_dbh, " cm, from the smallest trees."))
+    return(min_dbh)
+  }
+  cli::cli_warn(c(
+    if (change$dropped) {
+      "The minimum diameter seems to drop in {change$year}: the small newcomers are not recruits."
+    } else {
+      "The minimum diameter seems to rise in {change$year}: the small trees that vanish did not die."
+    },
+    i = "The higher threshold, {min_dbh} cm, applies throughout. Give {.arg min_dbh} to set another."
+  ))
+  min_dbh
+}
+
+# Nested plots show as weights that are highest for a visit's small trees, and that fall when a
+# tree grows past one size. That size is returned, or Inf.
+infer_nest_dbh <- function(census, visit) {
+  live <- which(census$status == "alive" & !is.na(census$dbh))
+  weight <- census$weight[live]
+  dbh <- census$dbh[live]
+  visit <- visit[live]
+  rising <- order(weight, method = "radix")
+  highest <- replace(numeric(max(0, visit)), visit[rising], weight[rising])
+  outer <- weight < 0.99 * highest[visit]
+  if (!any(outer)) {
+    return(Inf)
+  }
+  nest <- min(dbh[outer])
+  crossing <- which(dbh[-length(dbh)] < nest & dbh[-1] >= nest)
+  same <- function(id) id[live[crossing]] == id[live[crossing + 1]]
+  crossing <- crossing[same(census$tree) & same(census$plot)]
+  falls <- weight[crossing + 1] < 0.99 * weight[crossing]
+  if (length(falls) > 0 && mean(falls) >= 0.9) nest else Inf
+}

@@ -1,0 +1,99 @@
+# A census remembers its visits in a table: plot, year, area and the covariates, then `.time`,
+# `.rows` (the rows that the visit had when last counted) and `.kept` (FALSE once a subset drops it).
+
+visit_bookkeeping <- c(".time", ".rows", ".kept")
+
+stored_visits <- function(visits, visit) {
+  covariates <- as.list(visits$covariates)
+  taken <- names(covariates) %in% c("plot", "year", "area", visit_bookkeeping)
+  names(covariates)[taken] <- paste0(names(covariates)[taken], "_original")
+  list2DF(c(
+    list(plot = visits$plot, year = visits$year, area = visits$area), covariates,
+    list(.time = visits$time, .rows = tabulate(visit, nrow(visits)), .kept = rep(TRUE, nrow(visits)))
+  ))
+}
+
+# The columns of the trees that are constant within every visit, with a value per visit.
+tree_covariates <- function(x, visits, visit, settings) {
+  names <- setdiff(names(x), c(census_columns, optional_columns, "area", settings$tree_columns))
+  if (length(names) == 0) {
+    return(list())
+  }
+  alive <- which(x$status == "alive")
+  found <- lapply(stats::setNames(nm = names), function(name) {
+    visit_values(x[[name]], visit, alive, nrow(visits))
+  })
+  lapply(Filter(Negate(is.null), found), fill_by_plot, visits$plot)
+}
+
+# The stored visit of each row of `x`, NA if there is none.
+locate_visits <- function(x, visits) {
+  plot <- distinct_values(x$plot)
+  found <- encode_pairs_cpp(plot$code, encode_values_cpp(x$year)$code)
+  ids <- if (is.character(plot$values)) plot$values else as_text(plot$values)
+  at <- match_plot_years(ids[plot$code[found$first]], x$year[found$first], visits$plot, visits$year)
+  at[found$code]
+}
+
+# Rows that were added or relabelled after reading bring visits of their own.
+add_unknown_visits <- function(x, visits, unknown, call) {
+  new <- unique(data.frame(plot = as_text(x$plot[unknown]), year = x$year[unknown]))
+  if (anyNA(new) || !is.numeric(new$year)) {
+    cli::cli_abort(c(
+      "The census has rows without a plot or a numeric year.",
+      i = "A condition that is {.code NA} makes such rows. Use {.fn subset} or {.fn which}."
+    ), call = call)
+  }
+  added <- visits[rep(NA_integer_, nrow(new)), ]
+  added[c("plot", "year")] <- new
+  added$.time <- new$year + stats::median(visits$.time - visits$year)
+  added$.rows <- 1L
+  added$.kept <- TRUE
+  # A visit that had no trees cannot follow its plot to a new name or calendar.
+  counts <- tabulate(locate_visits(x, visits), nrow(visits))
+  moved <- visits$plot %in% visits$plot[visits$.rows > 0] & !visits$plot %in% visits$plot[counts > 0]
+  visits <- rbind(visits[!moved, ], added)
+  plots <- natural_sort(unique(visits$plot))
+  visits[order(match(visits$plot, plots), visits$year), ]
+}
+
+# list(visits, visit): the visits in force, and each row's position among them. Rows can come and go
+# without `[`, as in a join, so the stored table is squared with the rows that are there.
+visit_index <- function(x, call = caller_env()) {
+  visits <- attr(x, "visits", exact = TRUE)
+  visit <- locate_visits(x, visits)
+  if (anyNA(visit)) {
+    visits <- add_unknown_visits(x, visits, is.na(visit), call)
+    visit <- locate_visits(x, visits)
+  }
+  occupied <- tabulate(visit, nrow(visits)) > 0
+  returned <- visits$plot %in% setdiff(visits$plot[occupied], visits$plot[visits$.kept])
+  kept <- occupied | (visits$.rows == 0 & (visits$.kept | returned))
+  if (all(kept)) list(visits = visits, visit = visit) else list(visits = visits[kept, ], visit = cumsum(kept)[visit])
+}
+
+#' The visits of a census
+#'
+#' Lists every visit to every plot, those that found no tree included, with the plots' covariates.
+#'
+#' @param x A census.
+#' @return A data frame with a row per visit, in order of plot and year: `plot`, `year`, `area` (ha,
+#'   `NA` if unknown), then the covariates. These are the other columns of the `visits` and `plots`
+#'   given to [as_census()], and the columns of the census that are the same for all live trees of
+#'   each visit.
+#' @examples
+#' head(census_visits(rhode_island))
+#' @export
+census_visits <- function(x) {
+  check_census(x)
+  index <- visit_index(x)
+  visits <- index$visits[setdiff(names(index$visits), visit_bookkeeping)]
+  # Columns may have been added or changed since the census was read.
+  found <- tree_covariates(x, visits, index$visit, attr(x, "settings"))
+  for (name in names(found)) {
+    known <- !is.na(found[[name]])
+    if (!identical(visits[[name]][known], found[[name]][known])) visits[[name]] <- found[[name]]
+  }
+  rownames(visits) <- NULL
+  visits
+}

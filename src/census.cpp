@@ -1,0 +1,313 @@
+#include <standmatrix/history_review.h>
+#include <standmatrix/tree_intervals.h>
+
+#include <Rcpp/Lightest>
+#include <cstdint>
+#include <cstring>
+#include <string>
+
+namespace {
+
+namespace census = standmatrix::census;
+
+// Numbers the distinct 64-bit keys in order of first appearance, from 1.
+class KeyTable {
+ public:
+  int code(std::uint64_t key) {
+    const std::size_t slot = find(key);
+    if (slots_[slot] != 0) return slots_[slot];
+    keys_.push_back(key);
+    slots_[slot] = static_cast<int>(keys_.size());
+    if (2 * keys_.size() > slots_.size()) grow();
+    return static_cast<int>(keys_.size());
+  }
+
+ private:
+  std::size_t find(std::uint64_t key) const {
+    std::size_t slot = ((key ^ (key >> 32)) * 0x9E3779B97F4A7C15ULL) >> (64 - bits_);
+    while (slots_[slot] != 0 && keys_[slots_[slot] - 1] != key) {
+      slot = (slot + 1) & (slots_.size() - 1);
+    }
+    return slot;
+  }
+  void grow() {
+    slots_.assign(std::size_t{1} << ++bits_, 0);
+    for (std::size_t i = 0; i < keys_.size(); ++i) slots_[find(keys_[i])] = static_cast<int>(i + 1);
+  }
+
+  int bits_ = 10;
+  std::vector<int> slots_ = std::vector<int>(std::size_t{1} << bits_);
+  std::vector<std::uint64_t> keys_;
+};
+
+template <typename T>
+std::uint64_t bits_of(T value) {
+  std::uint64_t bits = 0;
+  std::memcpy(&bits, &value, sizeof(T));  // NOLINT(bugprone-sizeof-expression)
+  return bits;
+}
+
+template <typename Key>
+Rcpp::List encode(R_xlen_t size, Key key) {
+  Rcpp::IntegerVector result(Rcpp::no_init(size));
+  int* code = result.begin();
+  std::vector<int> first;
+  KeyTable table;
+  for (R_xlen_t i = 0; i < size; ++i) {
+    code[i] = i > 0 && key(i) == key(i - 1) ? code[i - 1] : table.code(key(i));
+    if (code[i] > static_cast<int>(first.size())) first.push_back(static_cast<int>(i + 1));
+  }
+  return Rcpp::List::create(Rcpp::Named("code") = result, Rcpp::Named("first") = first);
+}
+
+// A column that may be absent, in which case every row has the value `absent`.
+template <int Type>
+class Column {
+ public:
+  using Value = typename Rcpp::traits::storage_type<Type>::type;
+  Column(const Rcpp::List& table, const char* name, Value absent) : absent_(absent) {
+    if (!table.containsElementNamed(name) || Rf_isNull(table[name])) return;
+    values_ = table[name];
+    data_ = values_.begin();
+  }
+  Value operator[](int row) const { return data_ ? data_[row] : absent_; }
+
+ private:
+  Rcpp::Vector<Type> values_;
+  const Value* data_ = nullptr;
+  Value absent_;
+};
+
+census::Visits to_visits(const Rcpp::List& visits) {
+  return {Rcpp::as<std::vector<int>>(visits["plot"]),
+          Rcpp::as<std::vector<double>>(visits["time"])};
+}
+
+// Calls use(history) for each tree. `order` sorts the rows by plot, tree and visit. Rows with
+// status 0 are skipped.
+template <typename Use>
+void for_each_tree(const Rcpp::List& rows, const Rcpp::IntegerVector& order,
+                   const census::Visits& visits, Use use) {
+  const Column<INTSXP> tree(rows, "tree", 0), visit(rows, "visit", 0), status(rows, "status", 1),
+      species(rows, "species", 0), stem(rows, "stem", 0);
+  const Column<REALSXP> dbh(rows, "dbh", census::kUnknown), time(rows, "time", census::kUnknown),
+      weight(rows, "weight", 1), hom(rows, "hom", census::kUnknown);
+  census::History history;
+  for (const int position : order) {
+    const int row = position - 1;
+    if (status[row] == 0) continue;
+    const int at = visit[row] - 1;
+    if (!history.empty() &&
+        (tree[history[0].row] != tree[row] || visits.plot[history[0].visit] != visits.plot[at])) {
+      use(history);
+      history.clear();
+    }
+    history.push_back({row, at, std::max(species[row], 0), std::max(stem[row], 0),
+                       static_cast<census::Status>(status[row]), dbh[row],
+                       std::isnan(time[row]) ? visits.time[at] : time[row], weight[row], hom[row]});
+  }
+  if (!history.empty()) use(history);
+}
+
+double or_na(double x) { return std::isnan(x) ? NA_REAL : x; }
+
+template <typename Choice>
+Choice choice(const Rcpp::List& rules, const char* name) {
+  return static_cast<Choice>(Rcpp::as<int>(rules[name]));
+}
+
+// The mended census, and the facts from which R decides which newcomers are recruits.
+class ReviewedCensus {
+ public:
+  ReviewedCensus(std::size_t size, bool weighted) : weighted_(weighted) {
+    for (auto* column : {&row_, &visit_, &status_, &species_}) column->reserve(size);
+    dbh_.reserve(size);
+  }
+
+  void add(const census::History& tree, const census::Mended& mended, int generation,
+           const census::Visits& visits, const census::ReviewRules& rules) {
+    too_small_ += mended.too_small;
+    const census::Record* before = nullptr;
+    for (const census::Record& record : tree) {
+      row_.push_back(record.row + 1);
+      visit_.push_back(record.visit + 1);
+      status_.push_back(static_cast<int>(record.status));
+      species_.push_back(record.species == 0 ? NA_INTEGER : record.species);
+      dbh_.push_back(or_na(record.dbh));
+      if (weighted_) weight_.push_back(or_na(record.weight));
+      if (generation > 1) {
+        reused_.push_back(size());
+        generation_.push_back(generation);
+      }
+      if (!record.measured()) continue;
+      if (!before && visits.has_previous(tree[0].visit)) {
+        newcomer_.push_back(size());
+        waited_.push_back(record.time - visits.time[tree[0].visit - 1]);
+        crossed_.push_back(mended.crossed);
+      }
+      if (before && rules.limits.believable(*before, record)) {
+        growth_.push_back(static_cast<float>((record.dbh - before->dbh) /
+                                             std::max(1.0, record.time - before->time)));
+      }
+      before = &record;
+    }
+    if (mended.closed) added_.push_back(size());
+  }
+
+  Rcpp::List to_list() {
+    using Rcpp::Named;
+    return Rcpp::List::create(
+        Named("row") = row_, Named("visit") = visit_, Named("status") = status_,
+        Named("species") = species_, Named("dbh") = dbh_, Named("weight") = weight_,
+        Named("added") = added_, Named("reused") = reused_, Named("generation") = generation_,
+        Named("newcomer") = newcomer_, Named("waited") = waited_, Named("crossed") = crossed_,
+        Named("too_small") = too_small_, Named("fast_growth") = fast_growth());
+  }
+
+ private:
+  int size() const { return static_cast<int>(row_.size()); }
+
+  // The 99th percentile of annual growth.
+  double fast_growth() {
+    if (growth_.empty()) return 0;
+    const auto at = growth_.end() - 1 - static_cast<std::ptrdiff_t>(growth_.size() / 100);
+    std::nth_element(growth_.begin(), at, growth_.end());
+    return *at;
+  }
+
+  bool weighted_;
+  int too_small_ = 0;
+  std::vector<int> row_, visit_, status_, species_, added_, reused_, generation_, newcomer_;
+  std::vector<double> dbh_, weight_, waited_;
+  std::vector<bool> crossed_;
+  std::vector<float> growth_;
+};
+
+}  // namespace
+
+// The code of each value, and the first position of each code. Strings are compared by address, so
+// one text in two encodings gets two codes.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List encode_values_cpp(SEXP x) {
+  const auto by_bits = [&](const auto* values) {
+    return encode(Rf_xlength(x), [values](R_xlen_t i) { return bits_of(values[i]); });
+  };
+  switch (TYPEOF(x)) {
+    case STRSXP:
+      return by_bits(STRING_PTR_RO(x));
+    case REALSXP:
+      return by_bits(REAL(x));
+    case INTSXP:
+      return by_bits(INTEGER(x));
+    case LGLSXP:
+      return by_bits(LOGICAL(x));
+    default:
+      Rcpp::stop("A column must hold text, numbers, dates or logical values.");
+  }
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List encode_pairs_cpp(const Rcpp::IntegerVector& a, const Rcpp::IntegerVector& b) {
+  if (a.size() != b.size()) Rcpp::stop("Codes must be of one length.");
+  return encode(a.size(), [x = a.begin(), y = b.begin()](R_xlen_t i) {
+    return bits_of(x[i]) << 32 ^ bits_of(y[i]);
+  });
+}
+
+// The digits of bit64's integers, whether or not that package is loaded.
+// [[Rcpp::export(rng = false)]]
+Rcpp::CharacterVector integer64_text_cpp(const Rcpp::NumericVector& x) {
+  Rcpp::CharacterVector text(x.size(), NA_STRING);
+  for (R_xlen_t i = 0; i < x.size(); ++i) {
+    const auto value = static_cast<std::int64_t>(bits_of<double>(x[i]));
+    if (value != std::numeric_limits<std::int64_t>::min()) text[i] = std::to_string(value);
+  }
+  return text;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List census_review_cpp(const Rcpp::List& rows, const Rcpp::IntegerVector& order,
+                             const Rcpp::List& visit_table, const Rcpp::List& settings,
+                             bool weighted) {
+  const census::Visits visits = to_visits(visit_table);
+  const census::ReviewRules rules{Rcpp::as<double>(settings["min_dbh"]),
+                                  {Rcpp::as<double>(settings["max_growth"])},
+                                  choice<census::OnConflict>(settings, "duplicate"),
+                                  choice<census::OnRevival>(settings, "resurrected"),
+                                  choice<census::OnVanishing>(settings, "vanished"),
+                                  choice<census::OnRenaming>(settings, "species")};
+  census::HistoryReview review(visits, rules);
+  ReviewedCensus reviewed(order.size(), weighted);
+  census::History successor;
+  for_each_tree(rows, order, visits, [&](census::History& tree) {
+    review.merge_duplicates(tree);
+    for (int generation = 1; !tree.empty(); ++generation) {
+      review.settle_deaths(tree, successor);
+      const census::Mended mended = review.mend(tree);
+      reviewed.add(tree, mended, generation, visits, rules);
+      tree.assign(successor.begin(), successor.end());
+    }
+  });
+
+  std::vector<int> problem, row, visit;
+  for (const census::Finding& finding : review.findings()) {
+    problem.push_back(static_cast<int>(finding.problem));
+    row.push_back(finding.row + 1);
+    visit.push_back(finding.visit + 1);
+  }
+  return Rcpp::List::create(Rcpp::Named("census") = reviewed.to_list(),
+                            Rcpp::Named("problem") = problem, Rcpp::Named("row") = row,
+                            Rcpp::Named("visit") = visit);
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector recruit_reach_cpp(double growth, const Rcpp::NumericVector& years) {
+  Rcpp::NumericVector reach(years.size());
+  std::transform(years.begin(), years.end(), reach.begin(),
+                 [growth](double t) { return census::recruit_reach(growth, t); });
+  return reach;
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List census_intervals_cpp(const Rcpp::List& rows, const Rcpp::IntegerVector& order,
+                                const Rcpp::List& visit_table, const Rcpp::List& settings) {
+  const census::Visits visits = to_visits(visit_table);
+  const census::IntervalRules rules{Rcpp::as<double>(settings["min_dbh"]),
+                                    Rcpp::as<double>(settings["recruit_growth"]),
+                                    Rcpp::as<double>(settings["nest_dbh"]),
+                                    {Rcpp::as<double>(settings["max_growth"])},
+                                    Rcpp::as<bool>(settings["ignore_point"])};
+  const Column<LGLSXP> recruit(rows, "recruit", NA_LOGICAL);
+  std::vector<int> row, visit, fate, repeated;
+  std::vector<double> years, dbh, dbh_next;
+  std::vector<bool> growth_ok;
+  for (auto* column : {&row, &visit, &fate}) column->reserve(order.size());
+  for (auto* column : {&years, &dbh, &dbh_next}) column->reserve(order.size());
+
+  for_each_tree(rows, order, visits, [&](const census::History& tree) {
+    const auto twice = std::adjacent_find(
+        tree.begin(), tree.end(), [](const auto& a, const auto& b) { return a.visit == b.visit; });
+    if (twice != tree.end()) {
+      repeated.push_back(twice->row + 1);
+      return;
+    }
+    const int known = recruit[tree[0].row];
+    const census::Entry entry = known == NA_LOGICAL ? census::Entry::kUnknown
+                                : known != 0        ? census::Entry::kRecruit
+                                                    : census::Entry::kNotRecruit;
+    census::cut_intervals(tree, entry, visits, rules, [&](const census::Interval& interval) {
+      row.push_back(interval.row + 1);
+      visit.push_back(interval.visit + 1);
+      fate.push_back(static_cast<int>(interval.fate));
+      years.push_back(interval.years);
+      dbh.push_back(or_na(interval.dbh));
+      dbh_next.push_back(or_na(interval.dbh_next));
+      growth_ok.push_back(interval.growth_ok);
+    });
+  });
+  using Rcpp::Named;
+  return Rcpp::List::create(Named("row") = row, Named("visit") = visit, Named("fate") = fate,
+                            Named("years") = years, Named("dbh") = dbh,
+                            Named("dbh_next") = dbh_next, Named("growth_ok") = growth_ok,
+                            Named("repeated") = repeated);
+}
