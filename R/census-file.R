@@ -70,12 +70,13 @@ recode_file <- function(file, to, encoding, path, call) {
   writeBin(charToRaw(text), to)
 }
 
-# How much a row looks like a header: the number of its cells that name a known column.
-header_score <- function(cells, wanted) {
-  cells <- as.character(cells)
+# How much each row looks like a header: the number of its cells that name a known column.
+header_scores <- function(rows, wanted) {
+  cells <- as.character(unlist(rows))
   keys <- c(split_unit(name_key(cells))$key, name_key(split_visit_names(cells)$stem))
   known <- keys %in% c(unlist(role_names), name_key(as.character(wanted)))
-  sum(known[seq_along(cells)] | known[-seq_along(cells)])
+  known <- known[seq_along(cells)] | known[-seq_along(cells)]
+  tabulate(rep(seq_along(rows), lengths(rows))[known], length(rows))
 }
 
 # The header among a table's first rows, under any titles: the first to name most known columns, or
@@ -85,7 +86,7 @@ find_header <- function(rows, wanted) {
   full <- which(filled >= max(1, 0.5 * stats::median(filled[filled > 0]), na.rm = TRUE))
   wordy <- vapply(rows[full], function(cells) sum(grepl("[[:alpha:]]{2}", cells)), 0)
   likely <- utils::head(full[order(-wordy)], 12)
-  score <- replace(numeric(length(rows)), likely, vapply(rows[likely], header_score, 0, wanted))
+  score <- replace(numeric(length(rows)), likely, header_scores(rows[likely], wanted))
   line <- if (max(score) >= 2) which.max(score) else c(which(filled >= 0.6 * max(filled)), 1)[1]
   list(line = line, score = score[line], cells = rows[[line]])
 }
@@ -120,7 +121,7 @@ fread_strictly <- function(file, sep, ...) {
   table <- tryCatch(
     withCallingHandlers(
       data.table::fread(
-        file = file, sep = sep, dec = ".", header = TRUE, integer64 = "character",
+        file = file, sep = sep, dec = ".", header = TRUE, integer64 = "integer64",
         keepLeadingZeros = TRUE, encoding = "UTF-8", data.table = FALSE, showProgress = FALSE,
         logical01 = FALSE, na.strings = "NA", ...
       ),
@@ -213,7 +214,7 @@ read_delimited <- function(file, layout, ids, path, call) {
   table <- read$table
   # Whole numbers are exact as they are. Anything else, such as the tag 1.10, is read again as text.
   inexact <- Filter(function(i) {
-    !is.character(table[[i]]) && !inherits(table[[i]], c("integer", "integer64"), which = FALSE) || inherits(table[[i]], "Date")
+    !class(table[[i]])[1] %in% c("character", "integer", "integer64")
   }, id_columns(names(table), ids))
   if (length(inexact) > 0 && nrow(table) > 0) {
     table[inexact] <- fread_strictly(file, layout$sep, skip = skip, select = inexact, colClasses = "character")$table
@@ -307,7 +308,7 @@ tidy_file_table <- function(table, wanted, ids) {
   kept <- attributes(table)[c("header_line", "note")]
   columns <- plain_columns(table)
   if (length(columns) > 1 && is.character(columns[[1]]) && is.character(columns[[2]])) {
-    again <- which(columns[[1]] == names(table)[1])
+    again <- which(data.table::`%chin%`(columns[[1]], names(table)[1]))
     again <- again[columns[[2]][again] %in% names(table)[2]]
     if (length(again) > 0) columns <- lapply(columns, replace, again, NA)
   }

@@ -59,24 +59,24 @@ side_plots <- function(table, at, known, arg, reading) {
       i = "It has {list_some(levels(ids), 3)}; the trees have {list_some(known, 3)}."
     ))
   }
-  ifelse(is.na(matched), levels(ids), matched)[ids]
+  replace(matched, is.na(matched), levels(ids)[is.na(matched)])[ids]
 }
 
 # For each target, the row of `covariates` that `key` assigns to it. Rows that disagree are an error.
-spread_covariates <- function(covariates, key, labels, arg, reading) {
+spread_covariates <- function(covariates, key, count, label, arg, reading) {
   again <- which(duplicated(key, incomparables = NA))
   first <- match(key[again], key)
   for (name in names(covariates)) {
     differs <- !mapply(identical, covariates[[name]][again], covariates[[name]][first])
     if (any(differs)) {
       cli::cli_abort(c(
-        "{.arg {arg}} has several rows for {list_some(unique(labels[key[again][differs]]), 3)}, which
+        "{.arg {arg}} has several rows for {list_some(label(unique(key[again][differs])), 3)}, which
          differ in {.field {name}}.",
         i = if (arg == "plots") "Values that change with time belong in {.arg visits}."
       ), call = reading$call)
     }
   }
-  lapply(covariates, `[`, match(seq_along(labels), key))
+  lapply(covariates, `[`, match(seq_len(count), key))
 }
 
 # A number for each plot and year, comparable between the two tables.
@@ -92,9 +92,11 @@ match_listed_visits <- function(listed, visits, dated, reading) {
   at <- match_plot_years(listed$plot, listed$year, visits$plot, visits$year)
   if (dated && reading$dated) at[] <- NA
   open <- which(is.na(at))
+  near <- which(visits$plot %in% listed$plot[open])
   pairs <- merge(
     data.frame(row = open, plot = listed$plot[open]),
-    data.frame(visit = seq_len(nrow(visits)), plot = visits$plot)
+    data.frame(visit = near, plot = visits$plot[near]),
+    sort = FALSE
   )
   from <- visits$from[pairs$visit]
   to <- visits$to[pairs$visit]
@@ -148,11 +150,12 @@ join_visits <- function(visits, reading) {
       call = reading$call
     )
   }
-  visits <- rbind(visits, data.frame(new, from = new$time, to = new$time))
+  visits <- list2DF(Map(c, visits, c(new, list(from = new$time, to = new$time))))
   open <- is.na(listed$visit)
   listed$visit[open] <- match_plot_years(listed$plot[open], listed$year[open], visits$plot, visits$year)
-  labels <- paste("plot", visits$plot, "in", visits$year)
-  covariates <- spread_covariates(table[-c(plot, year)], listed$visit, labels, "visits", reading)
+  label <- function(at) paste("plot", visits$plot[at], "in", visits$year[at])
+  covariates <- table[-c(plot, year)]
+  covariates <- spread_covariates(covariates, listed$visit, nrow(visits), label, "visits", reading)
   add_covariates(visits, covariates)
 }
 
@@ -166,7 +169,8 @@ join_plots <- function(visits, reading) {
     add_note(reading, paste0("`plots` lacks ", count_of(length(absent), "plot"), ": ", list_some(absent), "."))
   }
   covariates <- table[setdiff(seq_along(table), at)]
-  covariates <- spread_covariates(covariates, key, paste("plot", known), "plots", reading)
+  label <- function(at) paste("plot", known[at])
+  covariates <- spread_covariates(covariates, key, length(known), label, "plots", reading)
   add_covariates(visits, lapply(covariates, `[`, match(visits$plot, known)))
 }
 
@@ -268,7 +272,9 @@ complete_visits <- function(found, reading) {
     visits <- join_visits(found$visits, reading)
     plots <- natural_sort(unique(visits$plot))
     sorted <- order(match(visits$plot, plots), visits$year, method = "radix")
-    visits <- visits[sorted, ]
+    visits <- add_covariates(
+      list2DF(lapply(visits[names(found$visits)], `[`, sorted)), lapply(visits$covariates, `[`, sorted)
+    )
     rows$visit <- order(sorted)[rows$visit]
   }
   if (!is.null(reading$args$plots)) visits <- join_plots(visits, reading)

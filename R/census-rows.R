@@ -137,7 +137,7 @@ merge_spellings <- function(species, reading) {
 # "a1" and "A1" are one plot or tag, unless that would put one tree twice in a visit.
 merge_id_case <- function(rows, role, reading) {
   names <- levels(rows[[role]])
-  if (!anyDuplicated(tolower(names))) {
+  if (!anyDuplicated(tolower(grep("[^0-9]", names, value = TRUE, perl = TRUE)))) {
     return(rows[[role]])
   }
   kept <- names[match(tolower(names), tolower(names))]

@@ -106,12 +106,15 @@ drops_deaths <- function(x, subset, in_kept_visit) {
 restore_subset <- function(subset, x) {
   subset <- restore_census(subset, x)
   visits <- attr(x, "visits", exact = TRUE)
-  if (!inherits(subset, "census") || is.null(visits) || nrow(subset) == nrow(x)) {
+  if (!inherits(subset, "census") || is.null(visits)) {
     return(subset)
   }
   # An NA in the condition gives a row of NA, which is no tree.
   if (anyNA(subset$plot)) {
     subset <- restore_census(strip_census(subset)[!is.na(subset$plot), , drop = FALSE], x)
+  }
+  if (identical(subset$plot, x$plot) && identical(subset$year, x$year)) {
+    return(subset)
   }
   before <- locate_visits(x, visits)
   after <- locate_visits(subset, visits)

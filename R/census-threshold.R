@@ -122,5 +122,8 @@ infer_nest_dbh <- function(census, visit) {
   same <- function(id) id[live[crossing]] == id[live[crossing + 1]]
   crossing <- crossing[same(census$tree) & same(census$plot)]
   falls <- weight[crossing + 1] < 0.99 * weight[crossing]
-  if (length(falls) > 0 && mean(falls) >= 0.9) nest else Inf
+  if (length(falls) == 0 || mean(falls) < 0.9) {
+    return(Inf)
+  }
+  if (round_threshold(nest) > max(dbh[crossing])) round_threshold(nest) else nest
 }

@@ -81,14 +81,17 @@ natural_sort <- function(x) {
 
 new_factor <- function(labels, code) {
   levels <- natural_sort(unique(labels[!is.na(labels)]))
-  structure(match(labels, levels)[code], levels = levels, class = "factor")
+  ids <- match(labels, levels)[code]
+  attributes(ids) <- list(levels = levels, class = "factor")
+  ids
 }
 
 # Identifiers as a factor with NA for blanks. "007" and "7" differ, and 7 is "7".
 as_ids <- function(x, column, call) {
   found <- distinct_values(x)
   text <- as_text(found$values)
-  text[tolower(text) %in% missing_labels] <- NA
+  short <- which(nchar(text) <= 4)
+  text[short[tolower(text[short]) %in% missing_labels]] <- NA
   # write.csv() shortens round numbers losslessly. Spreadsheets shorten long ones by rounding.
   shortened <- grepl("^[1-9](\\.[0-9]+)?e\\+(0[0-9]|1[0-4])$", text, perl = TRUE)
   text[shortened] <- as_text(as.numeric(text[shortened]))

@@ -65,8 +65,8 @@ test_that("workbooks are read, with a sheet per census and Excel's dates", {
   expect_equal(intervals_in(path), file_intervals, tolerance = 1e-3)
   expect_error(census_read(write_lines_as(readBin(path, "raw", 2000))), "truncated")
 
-  old <- read_census_file(readxl::readxl_example("deaths.xls"), sheet = 1, call = NULL)[[1]]
-  expect_equal(names(old)[1:2], c("Name", "Profession"))
+  old <- read_census_file(readxl::readxl_example("datasets.xls"), sheet = "mtcars", call = NULL)[[1]]
+  expect_equal(old$mpg, datasets::mtcars$mpg)
 })
 
 test_that("identifiers keep their spelling, and problems their line", {

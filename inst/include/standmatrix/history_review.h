@@ -171,7 +171,8 @@ class HistoryReview {
       const Record* after = i + 1 < measured_.size() ? measured_[i + 1] : nullptr;
       if (!limits.believable(before, now)) {
         const bool confirmed = after && limits.believable(now, *after);
-        const bool spike = after && !confirmed && limits.believable(before, *after);
+        const bool spike = after && limits.believable(before, *after) &&
+                           std::abs(after->dbh - before.dbh) < std::abs(after->dbh - now.dbh);
         if (spike || (!confirmed && limits.too_fast(before, now))) {
           reject(now);
           continue;
