@@ -56,6 +56,7 @@
 #' # Replay it, or project it
 #' harvest_evaluate(pine, stand, timber, 0.03, best)$npv
 #' head(predict(pine, stand, years = 60, harvest = best, by = "stand"))
+#' @importFrom nloptr nloptr
 #' @export
 harvest_optimise <- function(model, initial, timber, discount, horizon, min_removal = 0, age = 0,
                              objective = c("npv", "land_value"), min_basal_area = 0,
