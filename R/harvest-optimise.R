@@ -12,7 +12,7 @@
 #'
 #' The time needed grows with the number of classes and of possible dates. For a model with annual
 #' steps, `years = seq(0, horizon, 5)` is much quicker. Rates written as R functions of the stand
-#' are much slower than [rate_linear()] and its like, or fitted rates.
+#' are interpolated during the search, and called exactly for the best few schedules.
 #'
 #' @inheritParams harvest_evaluate
 #' @param horizon A number: the latest possible cut, in years from now.
@@ -91,9 +91,13 @@ harvest_optimise <- function(model, initial, timber, discount, horizon, min_remo
   )
   max_cuts <- min(max_cuts, length(allowed))
   dates <- if (search) date_strategy(problem, objective, max_cuts < length(allowed)) else "all"
-  found <- harvest_optimise_cpp(
-    new_job(1, 1, 1), site, problem, allowed, dates, max_cuts, max_evaluations
-  )
+  solve <- function(cache) {
+    job <- new_job(1, 1, 1)
+    harvest_optimise_cpp(job, site, problem, allowed, dates, max_cuts, max_evaluations, cache)
+  }
+  # The cache asks for rates at combinations of indices that no stand has, where they may fail.
+  found <- if (site$engine$callback) tryCatch(solve(TRUE), error = function(error) NULL)
+  found <- found %||% solve(FALSE)
   if (!found$feasible) abort_infeasible(found, site, problem, allowed, model$step)
 
   path <- found_path(model, site, found, steps, clearcut)

@@ -1,4 +1,5 @@
 #include <standmatrix/harvest_search.h>
+#include <standmatrix/rate_cache.h>
 
 #include <string>
 #include <vector>
@@ -49,11 +50,12 @@ sm::HarvestProblem to_problem(const Rcpp::List& from) {
 }  // namespace
 
 // `dates` is "search", "all" for a cut at every allowed step, or "rotation" for a cut at every
-// allowed step up to the best last one.
+// allowed step up to the best last one. With `cache`, only the finalists meet the exact callbacks.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List harvest_optimise_cpp(const Rcpp::List& job, const Rcpp::List& site,
                                 const Rcpp::List& settings, const std::vector<int>& allowed,
-                                const std::string& dates, int max_cuts, double max_evaluations) {
+                                const std::string& dates, int max_cuts, double max_evaluations,
+                                bool cache) {
   const Site at(site);
   const sm::HarvestProblem problem = to_problem(settings);
   const auto count = static_cast<int>(allowed.size());
@@ -62,7 +64,8 @@ Rcpp::List harvest_optimise_cpp(const Rcpp::List& job, const Rcpp::List& site,
   int tried = 0;
   double evaluations = 0;
   glue::Job(job).run([&](sm::Index, int, sm::Monitor& monitor) {
-    sm::HarvestValue value(at.model, at.scenario, problem, monitor);
+    const sm::Model quick = cache ? sm::with_cached_rates(at.model) : at.model;
+    sm::HarvestValue value(quick, at.scenario, problem, monitor);
     sm::HarvestSolver solver(value, glue::Slsqp::run, max_evaluations);
     sm::HarvestSearch search(solver, problem, allowed, max_cuts);
     if (dates == "search") {
@@ -72,10 +75,12 @@ Rcpp::List harvest_optimise_cpp(const Rcpp::List& job, const Rcpp::List& site,
         search.try_every_date(cuts);
       }
     }
-    best = search.finish();
-    exhausted = solver.exhausted();
+    sm::HarvestValue exact_value(at.model, at.scenario, problem, monitor);
+    sm::HarvestSolver exact(exact_value, glue::Slsqp::run, max_evaluations - value.evaluations());
+    best = search.finish(exact);
+    exhausted = solver.exhausted() || exact.exhausted();
     tried = search.tried();
-    evaluations = value.evaluations();
+    evaluations = value.evaluations() + exact_value.evaluations();
   });
   return Rcpp::List::create(
       Rcpp::Named("steps") = best.plan.steps,
@@ -157,8 +162,8 @@ Rcpp::List harvest_cycle_cpp(const Rcpp::List& site, const Rcpp::NumericVector& 
 
 // The stand just before the next cut, after `cycles` cycles that each take `shares` of the classes.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector harvest_repeat_cpp(const Rcpp::List& site,
-                                       const Rcpp::NumericVector& shares, int steps, int cycles) {
+Rcpp::NumericVector harvest_repeat_cpp(const Rcpp::List& site, const Rcpp::NumericVector& shares,
+                                       int steps, int cycles) {
   const Site at(site);
   const sm::Vector taken = glue::to_vector(shares);
   sm::HarvestPath path(at.model, at.scenario, steps);

@@ -33,7 +33,7 @@ class Slsqp {
 
   void optimise() {
     nlopt_opt solver = solver_.get();
-    const Vector tolerances = Vector::Constant(programme_.constraints.size(), 1e-10);
+    const Vector tolerances = Vector::Constant(programme_.constraints.size(), programme_.margin);
     nlopt_set_min_objective(solver, objective, this);
     if (tolerances.size() > 0) {
       nlopt_add_inequality_mconstraint(solver, static_cast<unsigned>(tolerances.size()),

@@ -19,15 +19,15 @@ struct AscentStep {
   Vector multipliers;
   Vector slope;  // of the Lagrangian
   Vector step;
-  double gain = 0;         // from the dual, so multipliers that are inexact only overstate it
-  double linear_gain = 0;  // the same without the quadratic term
+  double gain = 0;      // from the dual, so multipliers that are inexact only overstate it
+  double headroom = 0;  // how far the Lagrangian could rise within the bounds, were it linear
 
   // Coordinate ascent on the dual. A violated constraint costs `price`, which caps its multiplier.
   void solve(const Vector& gradient, const Vector& constraints, const Matrix& jacobian,
-             double price) {
+             double price, bool rough) {
     if (multipliers.size() != constraints.size()) multipliers.setZero(constraints.size());
     slope = gradient + jacobian * multipliers;
-    for (int sweep = 0; sweep < kSweeps; ++sweep) {
+    for (int sweep = 0; sweep < (rough ? kRoughSweeps : kFineSweeps); ++sweep) {
       double moved = 0;
       // A cut's limits depend on earlier cuts only, so going backwards settles them soonest.
       for (Index c = constraints.size() - 1; c >= 0; --c) {
@@ -37,16 +37,17 @@ struct AscentStep {
         slope += change * jacobian.col(c);
         moved = std::max(moved, std::abs(change));
       }
-      if (moved < 1e-10) break;
+      if (moved < (rough ? 1e-4 : 1e-11)) break;
     }
     step = reach.cwiseProduct(slope).cwiseMax(lower).cwiseMin(upper);
     const double slack = multipliers.dot(constraints) - price * constraints.cwiseMin(0).sum();
     gain = slack + slope.dot(step) - 0.5 * (step.array().square() / reach.array()).sum();
-    linear_gain = slack + slope.cwiseProduct(lower).cwiseMax(slope.cwiseProduct(upper)).sum();
+    headroom = slope.cwiseProduct(lower).cwiseMax(slope.cwiseProduct(upper)).sum();
   }
 
  private:
-  static constexpr int kSweeps = 50;
+  static constexpr int kRoughSweeps = 8;
+  static constexpr int kFineSweeps = 2000;
   static constexpr int kIterations = 60;
 
   // The change of one multiplier, from `least` to `most`, that just meets its constraint: a root

@@ -12,9 +12,9 @@ namespace standmatrix {
 struct HarvestProblem {
   // By class.
   Vector basal_area;  // m2 of one tree
-  Vector volume;     // m3 of one tree
-  Vector net_value;  // of cutting one tree
-  Vector carbon;     // the value of the carbon in one tree, paid as the stock grows
+  Vector volume;      // m3 of one tree
+  Vector net_value;   // of cutting one tree
+  Vector carbon;      // the value of the carbon in one tree, paid as the stock grows
   IntVector largest_first;
 
   // By step, from 0 to the horizon. A schedule that ends at step t scores

@@ -54,10 +54,11 @@ class HarvestSearch {
     }
   }
 
-  // The leaders solved to full precision, also from fresh starts, since removals have local optima.
-  SolvedPlan finish() {
+  // The leaders solved to full precision by `exact`. Removals have local optima, so each leader
+  // also gets fresh starts.
+  SolvedPlan finish(HarvestSolver& exact) {
     SolvedPlan best;
-    const std::size_t finalists = std::min(ranking_.size(), kLeaders);
+    const std::size_t finalists = std::min(ranking_.size(), kFinalists);
     for (std::size_t rank = 0; rank < ranking_.size(); ++rank) {
       if (rank >= finalists && (best.feasible || !ranking_[rank]->second.feasible)) break;
       SolvedPlan rough = ranking_[rank]->second;
@@ -68,7 +69,7 @@ class HarvestSearch {
         SolvedPlan other = solver_.solve(fresh, HarvestSolver::kRough, rival_score(rough));
         if (better(other, rough)) rough = std::move(other);
       }
-      SolvedPlan fine = solver_.solve(rough.plan, HarvestSolver::kFine);
+      SolvedPlan fine = exact.solve(rough.plan, HarvestSolver::kFine);
       if (rank == 0 || better(fine, best)) best = std::move(fine);
     }
     return best;
@@ -77,7 +78,8 @@ class HarvestSearch {
  private:
   using Entry = std::pair<const Dates, SolvedPlan>;
   static constexpr int kCoarseDates = 24;
-  static constexpr std::size_t kLeaders = 4;
+  static constexpr std::size_t kLeaders = 8;
+  static constexpr std::size_t kFinalists = 4;
   static constexpr int kNearbyCounts = 2;
 
   static bool better(const SolvedPlan& a, const SolvedPlan& b) {
@@ -102,6 +104,7 @@ class HarvestSearch {
       return;
     }
     if (solver_.exhausted() && dates.size() > 1 && !archive_.empty()) return;
+    if (dates.size() > 1 && !archive_.empty() && solver_.too_early(allowed_[dates.front()])) return;
     CutPlan plan{{}, Matrix::Zero(problem_.size() + 1, static_cast<Index>(dates.size()))};
     for (const int date : dates) plan.steps.push_back(allowed_[date]);
     const Index thinnings = parent ? parent->cuts() - (problem_.clearcut ? 1 : 0) : 0;
@@ -190,6 +193,23 @@ class HarvestSearch {
       replace(i, i + 1, {});
       replace(i, i + 1, {dates[i] - stride, dates[i] + stride});
       if (i + 1 < cuts) replace(i, i + 2, {(dates[i] + dates[i + 1]) / 2});
+    }
+    // The same, with the cuts before or after making room or closing up.
+    for (int i = 0; i < cuts; ++i) {
+      for (const int side : {-1, 1}) {
+        Dates fewer;
+        Dates more;
+        for (int j = 0; j < cuts; ++j) {
+          const int shift = (j - i) * side > 0 ? side * stride : 0;
+          if (j != i) fewer.push_back(dates[j] - shift);
+          more.push_back(dates[j] + shift);
+        }
+        found.push_back(fewer);
+        const int beside = i + side;
+        if (beside < 0 || beside >= cuts) continue;
+        more.insert(more.begin() + std::max(i, beside), (dates[i] + more[beside]) / 2);
+        found.push_back(more);
+      }
     }
     const int spacing = (count_ + kCoarseDates - 1) / kCoarseDates;
     for (int date = (count_ - 1) % spacing; date < count_; date += spacing) {

@@ -23,7 +23,8 @@ struct SmoothProgramme {
   Vector start;
   Vector lower;
   Vector upper;
-  double tolerance = 0;
+  double tolerance = 0;  // on the value
+  double margin = 0;     // on the constraints
   int max_evaluations = 0;
   // Fills in the members below; the derivatives only if asked.
   std::function<void(const ConstVectorRef& at, bool derivatives)> evaluate;
@@ -45,9 +46,13 @@ struct SolvedPlan {
 
 class HarvestSolver {
  public:
-  // Tolerances on the gain still to be had, as a share of the stand's value.
-  static constexpr double kRough = 1e-7;
-  static constexpr double kFine = 1e-13;
+  struct Precision {
+    bool rough;
+    double gain;       // still to be had, as a share of the stand's value
+    double violation;  // of all constraints together
+  };
+  static constexpr Precision kRough{true, 1e-5, 1e-4};
+  static constexpr Precision kFine{false, 1e-13, HarvestValue::kTolerance};
   static constexpr double kNoRival = -std::numeric_limits<double>::infinity();
 
   HarvestSolver(HarvestValue& value, Sqp sqp, double max_evaluations)
@@ -57,6 +62,7 @@ class HarvestSolver {
     const Vector worth = problem_.net_value.cwiseAbs() + problem_.carbon;
     for (Index t = 0; t <= horizon; ++t) {
       const auto stems = problem_.discount[t] * value_.standing(t);
+      uncut_volume_.push_back(value_.standing(t).dot(problem_.volume));
       money_ = std::max(money_, stems.dot(worth));
       stock_ = std::max(stock_, stems.dot(problem_.basal_area));
     }
@@ -65,6 +71,11 @@ class HarvestSolver {
   }
 
   bool exhausted() const { return value_.evaluations() >= budget_; }
+
+  // Whether the uncut stand lacks the volume for a first cut at this step.
+  bool too_early(int step) const {
+    return !problem_.penalty && uncut_volume_[step] < problem_.min_removal;
+  }
 
   // Enlarges each thinning until it meets the minimum removal and takes `share` of the volume.
   void top_up(CutPlan& plan, double share, bool from_above = true) {
@@ -84,36 +95,41 @@ class HarvestSolver {
   }
 
   // Gives up once the plan is plainly unable to reach the score `rival`.
-  SolvedPlan solve(CutPlan plan, double tolerance, double rival = kNoRival) {
-    bool converged = false;
+  SolvedPlan solve(CutPlan plan, const Precision& precision, double rival = kNoRival) {
+    precision_ = precision;
     ascent_.multipliers.resize(0);
+    bool converged = false;
     for (int round = 0;; ++round) {
       examine(plan);
-      converged = ascent_.gain <= std::max(tolerance, kAccepted);
-      const bool settled = violation() <= HarvestValue::kTolerance / 2 || tolerance >= kRough;
-      if ((ascent_.gain <= tolerance && settled) || exhausted() || round == kRounds) break;
-      if (score(plan, merit() + kOptimism * ascent_.linear_gain) < rival) break;
-      if (improve(plan, tolerance)) continue;
-      // Where a rate meets its clamp the slope jumps, and no multipliers can balance it.
-      converged = converged || (!exhausted() && ascent_.gain <= kAcceptedAtKink);
-      value_.evaluate(plan, false);
-      break;
+      converged = ascent_.gain <= kAccepted;
+      if (ascent_.gain <= precision.gain || exhausted() || round == kRounds) break;
+      const double lagrangian =
+          value_.value() / money_ + ascent_.multipliers.dot(value_.constraints());
+      if (score(plan, lagrangian + kOptimism * ascent_.headroom) < rival) break;
+      // A few ascent steps cost less than one run of SQP, and rule out most sets of dates.
+      if (precision.rough && round < kPlainRounds) {
+        plan.shares = stepped(plan, 1);
+      } else if (!improve(plan)) {
+        // Where a rate meets its clamp the slope jumps, and no multipliers can balance it.
+        converged = converged || (!exhausted() && ascent_.gain <= kAcceptedAtKink);
+        value_.evaluate(plan, false);
+        break;
+      }
     }
-    const double allowed = tolerance >= kRough ? 1e-6 : HarvestValue::kTolerance;
-    const bool feasible = violation() <= allowed;
     const double result = score(plan, merit());
-    return {std::move(plan), result, feasible, converged};
+    return {std::move(plan), result, violation() <= precision.violation, converged};
   }
 
  private:
   static constexpr double kAccepted = 1e-8;
   static constexpr double kAcceptedAtKink = 1e-5;
   static constexpr double kViolationPrice = 30;  // in values of the stand
-  static constexpr double kReach = 10;           // a class whose margin is 10% moves all the way
-  static constexpr double kOptimism = 2;
+  static constexpr double kReach = 4;            // a class whose margin is 25% moves all the way
+  static constexpr double kOptimism = 1.5;       // allows for the problem not being concave
   static constexpr double kEmpty = 1e-12;
   static constexpr int kRounds = 300;
-  static constexpr std::size_t kEntering = 16;
+  static constexpr int kPlainRounds = 6;
+  static constexpr std::size_t kEntering = 8;
   static constexpr std::size_t kWorkingSet = 100;
 
   double violation() const { return -value_.constraints().cwiseMin(0).sum(); }
@@ -152,11 +168,16 @@ class HarvestSolver {
       }
     }
     ascent_.solve(value_.gradient() / money_, value_.constraints(), value_.jacobian(),
-                  kViolationPrice);
+                  kViolationPrice, precision_.rough);
+  }
+
+  Matrix stepped(const CutPlan& plan, double length) const {
+    const Eigen::Map<const Matrix> step(ascent_.step.data(), problem_.size() + 1, plan.cuts());
+    return (plan.shares + length * step).cwiseMax(0).cwiseMin(1);
   }
 
   // Whether a better plan was found. It needs the state that examine() leaves.
-  bool improve(CutPlan& plan, double tolerance) {
+  bool improve(CutPlan& plan) {
     const double before = merit();
     double best = before;
     CutPlan trial = plan;
@@ -167,7 +188,7 @@ class HarvestSolver {
       best = merit();
       plan.shares = trial.shares;
     };
-    const auto gained = [&] { return best > before + tolerance / 100; };
+    const auto gained = [&] { return best > before + precision_.gain / 100; };
 
     // Without constraints, one induction solves a linear model and starts any other well.
     if (value_.constraints().size() == 0 &&
@@ -177,10 +198,9 @@ class HarvestSolver {
       trial = origin;
       value_.evaluate(trial, false);
     }
-    run_sqp(trial, tolerance, consider);
+    run_sqp(trial, consider);
     for (double length = 1; !gained() && length > 1e-5 && !exhausted(); length /= 4) {
-      const Eigen::Map<const Matrix> step(ascent_.step.data(), problem_.size() + 1, plan.cuts());
-      trial.shares = (origin.shares + length * step).cwiseMax(0).cwiseMin(1);
+      trial.shares = stepped(origin, length);
       consider(false);
     }
     return gained();
@@ -213,7 +233,7 @@ class HarvestSolver {
   // Shares are scaled so that SQP's first step is the ascent step. Each violated constraint gets a
   // slack at the price of violation, so SQP starts feasible even for dates that cannot be met.
   template <class Consider>
-  void run_sqp(CutPlan& trial, double tolerance, const Consider& consider) {
+  void run_sqp(CutPlan& trial, const Consider& consider) {
     const std::vector<Index> set = working_set();
     if (set.empty()) return;
     std::vector<Index> violated;
@@ -223,9 +243,11 @@ class HarvestSolver {
     const auto shares = static_cast<Index>(set.size());
     const auto slacks = static_cast<Index>(violated.size());
     SmoothProgramme sub;
-    sub.tolerance = tolerance / 100;
+    sub.tolerance = precision_.gain / 10;
+    sub.margin = precision_.violation / 20;
     sub.max_evaluations = static_cast<int>(
-        std::clamp(budget_ - value_.evaluations(), 1.0, 20.0 + 5.0 * static_cast<double>(shares)));
+        std::clamp(budget_ - value_.evaluations(), 1.0,
+                   precision_.rough ? 12 : 20.0 + 5.0 * static_cast<double>(shares)));
     sub.lower.setZero(shares + slacks);
     sub.upper.setConstant(shares + slacks, HUGE_VAL);
     sub.start.resize(shares + slacks);
@@ -264,6 +286,8 @@ class HarvestSolver {
   double budget_;
   double money_ = 0;  // the most that the uncut stand is ever worth today
   double stock_ = 0;  // and its largest discounted basal area
+  std::vector<double> uncut_volume_;
+  Precision precision_ = kRough;
   AscentStep ascent_;
 };
 

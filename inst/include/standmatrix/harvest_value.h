@@ -18,7 +18,8 @@ class HarvestValue {
   // that no cut is even a rounding error short.
   static constexpr double kTolerance = 1e-9;
 
-  HarvestValue(const Model& model, const Scenario& scenario, const HarvestProblem& problem, Monitor& monitor)
+  HarvestValue(const Model& model, const Scenario& scenario, const HarvestProblem& problem,
+               Monitor& monitor)
       : problem_(problem),
         monitor_(monitor),
         path_(model, scenario, problem.horizon()),
