@@ -91,13 +91,13 @@ harvest_optimise <- function(model, initial, timber, discount, horizon, min_remo
   )
   max_cuts <- min(max_cuts, length(allowed))
   dates <- if (search) date_strategy(problem, objective, max_cuts < length(allowed)) else "all"
-  solve <- function(cache) {
+  run <- function(cache) {
     job <- new_job(1, 1, 1)
     harvest_optimise_cpp(job, site, problem, allowed, dates, max_cuts, max_evaluations, cache)
   }
   # The cache asks for rates at combinations of indices that no stand has, where they may fail.
-  found <- if (site$engine$callback) tryCatch(solve(TRUE), error = function(error) NULL)
-  found <- found %||% solve(FALSE)
+  found <- if (site$engine$callback) tryCatch(run(TRUE), error = function(error) NULL)
+  found <- found %||% run(FALSE)
   if (!found$feasible) abort_infeasible(found, site, problem, allowed, model$step)
 
   path <- found_path(model, site, found, steps, clearcut)
