@@ -1,6 +1,6 @@
 # How a fitted rate describes itself.
 
-population_title <- function(name) if (name == "all") "all trees" else name
+population_title <- function(name) replace(name, name %in% "all", "all trees")
 
 #' @export
 format.rate_fit <- function(x, ...) {

@@ -25,7 +25,9 @@ new_confint <- function(estimate, parts, plan) {
 }
 
 warn_replicates <- function(x, plan) {
-  name <- function(rows) list_some(unique(ifelse(is.na(x$species), "the model", x$species)[rows]))
+  name <- function(rows) {
+    list_some(unique(ifelse(is.na(x$species), "the model", population_title(x$species))[rows]))
+  }
   none <- is.na(x$lower)
   if (any(none)) {
     cli::cli_warn(c(
@@ -93,7 +95,7 @@ plot.usher_confint <- function(x, ...) {
   table <- as.data.frame(x)
   lambda <- !"statistic" %in% names(x)
   if (lambda) {
-    table$label <- stats::reorder(vapply(table$species, population_title, ""), table$estimate)
+    table$label <- stats::reorder(population_title(table$species), table$estimate)
     table$trend <- lambda_verdict(x)
   } else {
     several <- length(unique(table$species)) > 1

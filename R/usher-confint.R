@@ -25,7 +25,7 @@
 #' `attr(x, "repairs")` has each count. A warning follows when either is frequent.
 #'
 #' @inheritParams shared-arguments
-#' @param fit A model from [usher_fit()].
+#' @param fit A model from [usher_fit()], or one from [usher_mle()], which takes the delta method.
 #' @param method A string: `"bootstrap"`, `"delta"` or `"montecarlo"`.
 #' @param replicates A whole number of bootstrap replicates or Monte Carlo draws.
 #' @param resample A string: `"auto"`, `"plot"` or `"tree"`.
@@ -52,7 +52,9 @@ usher_confint <- function(fit, method = c("bootstrap", "delta", "montecarlo"), l
                           replicates = 500, resample = c("auto", "plot", "tree"), seed = NULL,
                           threads = NULL, type = c("percentile", "bca"), region = NULL,
                           statistic = NULL, ...) {
-  check_fit(fit)
+  counted <- !missing(fit) && inherits(fit, "usher_mle")
+  if (counted && missing(method)) method <- "delta"
+  if (!counted) check_fit(fit)
   check_level(level)
   check_count(replicates, min = 2, max = 1e7)
   check_string(region, null = TRUE)
@@ -70,7 +72,9 @@ usher_confint <- function(fit, method = c("bootstrap", "delta", "montecarlo"), l
   frame <- rlang::current_env()
   estimate <- flatten_statistic((statistic %||% usher_lambda)(fit, ...), fit, frame)
   linear <- is.null(statistic) && all(lengths(lapply(fit$blocks, `[[`, "fixed")) > 0)
-  parts <- if (linear && length(fit$blocks) > 1) {
+  parts <- if (counted) {
+    list(count_interval(fit, plan, frame))
+  } else if (linear && length(fit$blocks) > 1) {
     species <- lapply(seq_along(fit$blocks), function(s) {
       one <- if (is.null(region)) without_census(fit) else fit
       one$blocks <- fit$blocks[s]
@@ -80,8 +84,26 @@ usher_confint <- function(fit, method = c("bootstrap", "delta", "montecarlo"), l
   } else {
     list(fit_interval(fit, estimate$value, plan, frame))
   }
-  plan$closed <- is_closed(fit)
+  plan$closed <- !has_ingrowth(fit)
   new_confint(estimate, parts, plan)
+}
+
+has_ingrowth <- function(model) {
+  any(vapply(model$blocks, function(block) {
+    !identical(table_values(block$tables$ingrowth), 0)
+  }, logical(1)))
+}
+
+count_interval <- function(fit, plan, call) {
+  if (plan$method != "delta") {
+    cli::cli_abort(c(
+      "A fit to counts has no trees or plots to resample.",
+      i = "Use {.code method = \"delta\"}."
+    ), call = call)
+  }
+  bounds <- mle_bounds(fit, function(model) model_statistic(model, plan), plan$level, call)
+  units <- list(kind = "step", count = ncol(fit$problem$pairs$to))
+  list(table = interval_rows(bounds, units, "fitted"), state = "fitted")
 }
 
 # A species whose data are too few for an interval does not stop the others.
@@ -92,66 +114,6 @@ species_interval <- function(species, plan) {
       table <- interval_rows(matrix(NA_real_, 1, 3), list(kind = plan$resample, count = 1L), "failed")
       list(table = table, draws = NULL, state = "failed")
     }
-  )
-}
-
-# The `value`s of a statistic, with their `species` and `label`.
-flatten_statistic <- function(x, model, call) {
-  known <- names(model$blocks)
-  species <- if (length(known) == 1) known else NA_character_
-  if (is.data.frame(x)) {
-    keys <- intersect(names(x), c("year", "class", "dbh", "lower", "upper", "width"))
-    values <- setdiff(names(x)[vapply(x, is.numeric, logical(1))], keys)
-    species <- x[["species"]] %||% species
-    rows <- do.call(paste, c(unname(x[intersect(keys, c("year", "class", "width"))]), sep = ", "))
-    labels <- paste0(rep(values, each = nrow(x)), if (length(rows) > 0) paste0("[", rows, "]"))
-    x <- stats::setNames(unlist(x[values], use.names = FALSE), labels)
-  } else if (is.matrix(x)) {
-    side <- function(k) dimnames(x)[[k]] %||% seq_len(dim(x)[k])
-    x <- stats::setNames(c(x), paste0("[", side(1)[row(x)], ", ", side(2)[col(x)], "]"))
-  } else if (is.list(x)) {
-    x <- unlist(x)
-  }
-  if (!is.numeric(x) || length(x) == 0) abort_argument(x, "a function that returns numbers", "statistic", call)
-  by_species <- identical(names(x), known)
-  list(
-    value = as.numeric(x), species = rep_len(if (by_species) known else species, length(x)),
-    label = if (by_species) rep("value", length(x)) else names(x) %||% as.character(seq_along(x))
-  )
-}
-
-# The statistic for each draw, as a matrix of draws by values, and the state of each draw.
-draw_values <- function(fit, draws, size, plan, call) {
-  block <- fit$blocks[[1]]
-  if (is.null(plan$statistic) && length(fit$blocks) == 1 && !is.null(block$fixed) && !is_outside(fit)) {
-    result <- parameter_lambdas(block, fit$step, draws$parameters, plan$threads, call)
-    draws$state[result$capped & draws$state == "fitted"] <- "capped"
-    values <- matrix(result$lambda)
-  } else {
-    check_limit(size * length(draws$state), "output_rows", "Use a smaller statistic.", call)
-    values <- map_items(
-      seq_along(draws$state), draw_statistic, without_census(fit), draws, plan,
-      label = "Statistic", call = call
-    )
-    values[lengths(values) != size] <- list(rep(NA_real_, size))
-    values <- matrix(unlist(values), ncol = size, byrow = TRUE)
-  }
-  failed <- rowSums(!is.na(values)) == 0
-  draws$state[failed] <- "failed"
-  list(values = values, state = draws$state)
-}
-
-# The full fit has given any warning already, and errors are counted as failures.
-draw_statistic <- function(i, fit, draws, plan) {
-  tryCatch(
-    suppressMessages(suppressWarnings({
-      model <- draw_model(i, fit, draws)
-      if (!is.null(model)) {
-        value <- do.call(plan$statistic %||% usher_lambda, c(list(model), plan$arguments))
-        flatten_statistic(value, model, NULL)$value
-      }
-    })),
-    error = function(error) NULL
   )
 }
 

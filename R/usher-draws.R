@@ -82,8 +82,11 @@ without_census <- function(fit) {
 # A list of plausible models, for carrying parameter uncertainty into other results.
 model_draws <- function(fit, replicates, method = c("bootstrap", "montecarlo"), seed = NULL,
                         threads = NULL, call = caller_env()) {
-  check_fit(fit, call = call)
   check_count(replicates, call = call)
+  if (inherits(fit, "usher_mle")) {
+    return(mle_draws(fit, replicates, seed, call))
+  }
+  check_fit(fit, call = call)
   method <- rlang::arg_match(method, error_call = call)
   seed <- resolve_seed(seed, call)
   units <- resampling_units(fit, "auto", NULL, call)

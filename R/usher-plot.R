@@ -43,7 +43,7 @@ plot.usher_model <- function(x, type = c("rates", "matrix", "structure", "lambda
 }
 
 species_panels <- function(species, shown) {
-  factor(species, shown, vapply(shown, population_title, character(1)))
+  factor(species, shown, population_title(shown))
 }
 
 plot_model_rates <- function(x, shown, stand, covariates) {

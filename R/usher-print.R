@@ -3,7 +3,7 @@
 # The lambda of each species, or NULL where it depends on the stand or on covariates.
 model_lambdas <- function(model) {
   if (all(lengths(lapply(model$blocks, `[[`, "fixed")) > 0)) {
-    suppressMessages(suppressWarnings(usher_lambda(model)))
+    quiet_roots(usher_lambda(model))
   }
 }
 

@@ -7,6 +7,7 @@
 #include <chrono>
 #include <future>
 #include <mutex>
+#include <thread>
 
 namespace glue {
 namespace {
@@ -14,6 +15,9 @@ namespace {
 using standmatrix::Index;
 using standmatrix::Monitor;
 constexpr std::chrono::milliseconds kPollInterval{100};
+
+// Asking for more threads than this gains nothing, and makes TBB write to the console.
+int cores() { return std::max(1, static_cast<int>(std::thread::hardware_concurrency())); }
 
 // Hands slots out in order, so every slot below a failing one has started and the first error is
 // the same for any number of threads.
@@ -55,7 +59,7 @@ class Queue : public RcppParallel::Worker {
 Job::Job(const Rcpp::List& job)
     : first_(Rcpp::as<int>(job["first"]) - 1),
       count_(Rcpp::as<int>(job["count"])),
-      threads_(std::max(1, Rcpp::as<int>(job["threads"]))),
+      threads_(std::clamp(Rcpp::as<int>(job["threads"]), 1, cores())),
       progress_(Rcpp::as<Rcpp::Function>(job["progress"])) {}
 
 void Job::run(const Task& task, double ticks_per_item) const {

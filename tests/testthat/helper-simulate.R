@@ -13,9 +13,10 @@ table_census <- function(rows, plot_area = 0.1, min_dbh = 10, ...) {
 # Two visits `years` apart. A `dbh_next` of NA is a death, and a `dbh` of NA a recruit.
 paired_census <- function(dbh, dbh_next, years = 1, plot = 1, ...) {
   trees <- data.frame(plot = plot, tree = seq_along(dbh), ...)
+  status <- ifelse(is.na(dbh_next), "dead", "alive")
   rows <- rbind(
     cbind(trees, year = 2000, dbh = dbh, status = "alive")[!is.na(dbh), ],
-    cbind(trees, year = 2000 + years, dbh = dbh_next, status = ifelse(is.na(dbh_next), "dead", "alive"))
+    cbind(trees, year = 2000 + years, dbh = dbh_next, status = status)
   )
-  table_census(rows)
+  table_census(rows, visits = unique(data.frame(plot = plot, year = 2000)))
 }

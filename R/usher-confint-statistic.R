@@ -1,0 +1,63 @@
+# Evaluating lambda, or the user's statistic, for a fit and for its draws.
+
+model_statistic <- function(model, plan) {
+  value <- do.call(plan$statistic %||% usher_lambda, c(list(model), plan$arguments))
+  flatten_statistic(value, model, NULL)$value
+}
+
+# The `value`s of a statistic, with their `species` and `label`.
+flatten_statistic <- function(x, model, call) {
+  known <- names(model$blocks)
+  species <- if (length(known) == 1) known else NA_character_
+  if (is.data.frame(x)) {
+    keys <- intersect(names(x), c("year", "class", "dbh", "lower", "upper", "width"))
+    values <- setdiff(names(x)[vapply(x, is.numeric, logical(1))], keys)
+    species <- x[["species"]] %||% species
+    rows <- do.call(paste, c(unname(x[intersect(keys, c("year", "class", "width"))]), sep = ", "))
+    labels <- paste0(rep(values, each = nrow(x)), if (length(rows) > 0) paste0("[", rows, "]"))
+    x <- stats::setNames(unlist(x[values], use.names = FALSE), labels)
+  } else if (is.matrix(x)) {
+    side <- function(k) dimnames(x)[[k]] %||% seq_len(dim(x)[k])
+    x <- stats::setNames(c(x), paste0("[", side(1)[row(x)], ", ", side(2)[col(x)], "]"))
+  } else if (is.list(x)) {
+    x <- unlist(x)
+  }
+  if (!is.numeric(x) || length(x) == 0) abort_argument(x, "a function that returns numbers", "statistic", call)
+  by_species <- identical(names(x), known)
+  list(
+    value = as.numeric(x), species = rep_len(if (by_species) known else species, length(x)),
+    label = if (by_species) rep("value", length(x)) else names(x) %||% as.character(seq_along(x))
+  )
+}
+
+# The statistic for each draw, as a matrix of draws by values, and the state of each draw.
+draw_values <- function(fit, draws, size, plan, call) {
+  block <- fit$blocks[[1]]
+  if (is.null(plan$statistic) && length(fit$blocks) == 1 && !is.null(block$fixed) && !is_outside(fit)) {
+    result <- parameter_lambdas(block, fit$step, draws$parameters, plan$threads, call)
+    draws$state[result$capped & draws$state == "fitted"] <- "capped"
+    values <- matrix(result$lambda)
+  } else {
+    check_limit(size * length(draws$state), "output_rows", "Use a smaller statistic.", call)
+    values <- map_items(
+      seq_along(draws$state), draw_statistic, without_census(fit), draws, plan,
+      label = "Statistic", call = call
+    )
+    values[lengths(values) != size] <- list(rep(NA_real_, size))
+    values <- matrix(unlist(values), ncol = size, byrow = TRUE)
+  }
+  failed <- rowSums(!is.na(values)) == 0
+  draws$state[failed] <- "failed"
+  list(values = values, state = draws$state)
+}
+
+# The full fit has given any warning already, and errors are counted as failures.
+draw_statistic <- function(i, fit, draws, plan) {
+  tryCatch(
+    suppressMessages(suppressWarnings({
+      model <- draw_model(i, fit, draws)
+      if (!is.null(model)) model_statistic(model, plan)
+    })),
+    error = function(error) NULL
+  )
+}
