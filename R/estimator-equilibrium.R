@@ -67,7 +67,10 @@ standing_shares <- function(intervals, breaks, distribution, call) {
     # Eq. 17; the last class holds the whole tail.
     shares <- -diff(c(exp(-(breaks[seq_len(classes)] - breaks[1]) / excess), 0))
     if (!isTRUE(all(shares > 0))) {
-      cli::cli_abort("The classes reach far beyond the trees. End {.arg breaks} lower.", call = call)
+      cli::cli_abort(
+        "The classes reach far beyond the trees. End {.arg breaks} lower.",
+        call = call
+      )
     }
     return(list(shares = shares))
   }
@@ -86,8 +89,8 @@ balancing_upgrowth <- function(mortality, shares, breaks, call) {
   upgrowth <- ifelse(dying_above > 0, dying_above / shares / (1 - mortality), 0)
   if (any(upgrowth > 1 + 1e-9)) {
     cli::cli_abort(c(
-      "Class {name_classes(which(upgrowth > 1 + 1e-9), breaks)} has too few trees to replace the deaths
-       above it, so no upgrowth keeps this distribution stationary.",
+      "Class {name_classes(which(upgrowth > 1 + 1e-9), breaks)} has too few trees to replace
+       the deaths above it, so no upgrowth keeps this distribution stationary.",
       i = "Use wider classes, a shorter step, or
            {.code control = list(distribution = \"exponential\")}."
     ), call = call)
@@ -98,7 +101,9 @@ balancing_upgrowth <- function(mortality, shares, breaks, call) {
 # Each class loses, by death and upgrowth, what grows into it.
 balancing_mortality <- function(upgrowth, shares, breaks, step, call) {
   classes <- length(shares)
-  if (classes < 2) cli::cli_abort("Mortality follows from growth only with two or more classes.", call = call)
+  if (classes < 2) {
+    cli::cli_abort("Mortality follows from growth only with two or more classes.", call = call)
+  }
   upgrowth[classes] <- 0
   if (any(upgrowth >= 1)) abort_usher_condition(upgrowth[-classes] + 1e-9, breaks, step, call)
   staying <- (1 - upgrowth) * shares

@@ -61,7 +61,9 @@ usher_fecundity <- function(x, stand = NULL, mean = NULL, min_dbh = 0, max_fecun
       block$rates$ingrowth <- block_source(block, "ingrowth", x$step, call)$rate
     }
     block$rates$recruitment <- best_fecundity(one, recruits, min_dbh, max_fecundity, call)
-    blocks[[s]] <- new_block(block$breaks, block$rates, x$step, block$at, block$combine, block$members)
+    blocks[[s]] <- new_block(
+      block$breaks, block$rates, x$step, block$at, block$combine, block$members
+    )
   }
   new_usher_model(blocks, x$step, mean = stats::setNames(means, species), class = "usher_fecundity")
 }
@@ -77,7 +79,9 @@ best_fecundity <- function(rates, recruits, min_dbh, most, call) {
     ), call = call)
   }
   if (recruits == 0) {
-    cli::cli_warn("{.val {rates$species[1]}} has no per-capita recruitment to share. Give {.arg mean}.")
+    cli::cli_warn(
+      "{.val {rates$species[1]}} has no per-capita recruitment to share. Give {.arg mean}."
+    )
     return(numeric(nrow(rates)))
   }
   log_reach <- cumsum(log(c(1, utils::head(rates$upgrowth, -1))))
@@ -85,7 +89,8 @@ best_fecundity <- function(rates, recruits, min_dbh, most, call) {
   gap <- max(rates$stasis[used]) - rates$stasis[used]
   # `excess` is the log of lambda less the largest stasis.
   share <- function(excess) {
-    log_stable <- c(log_reach[used] - cumsum(log(exp(excess) + gap)), rep(-Inf, nrow(rates) - max(used)))
+    log_stable <- rep(-Inf, nrow(rates))
+    log_stable[used] <- log_reach[used] - cumsum(log(exp(excess) + gap))
     ranked <- parents[order(log(rates$stems[parents]) - log_stable[parents])]
     given <- diff(c(0, pmin(cumsum(most * rates$stems[ranked]), recruits)))
     fecundity <- replace(numeric(nrow(rates)), ranked, given / rates$stems[ranked])
@@ -111,7 +116,8 @@ plot.usher_fecundity <- function(x, type = "fecundity", ...) {
   ggplot2::ggplot(classes, ggplot2::aes(.data$dbh, .data$fecundity)) +
     ggplot2::geom_col(fill = plot_colours[["model"]]) +
     ggplot2::geom_hline(ggplot2::aes(yintercept = .data$mean), means, linetype = "dashed") +
-    ggplot2::labs(x = "Diameter (cm)", y = "Recruits per tree per step", caption = "Dashed: the mean") +
+    ggplot2::labs(x = "Diameter (cm)", y = "Recruits per tree per step") +
+    ggplot2::labs(caption = "Dashed: the mean") +
     plot_theme() +
     if (nrow(means) > 1) ggplot2::facet_wrap("species", scales = "free")
 }

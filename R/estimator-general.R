@@ -5,10 +5,10 @@
 #' [usher_assumptions()] says whether a census calls for either.
 #'
 #' @section The Lefkovitch matrix:
-#' When every interval is one step, the entries are the weighted proportions of trees. Otherwise they
-#' maximise the likelihood of the observed moves under powers of the one-step matrix. An interval
-#' between two whole numbers of steps is a mixture of the two. An empty class takes the growth and
-#' mortality of all trees.
+#' When every interval is one step, the entries are the weighted proportions of trees. Otherwise
+#' they maximise the likelihood of the observed moves under powers of the one-step matrix. An
+#' interval between two whole numbers of steps is a mixture of the two. An empty class takes the
+#' growth and mortality of all trees.
 #'
 #' @section The second-order matrix:
 #' Each class is split into trees that are `new` to it, by growth or recruitment in the last step,
@@ -92,7 +92,7 @@ classed_population <- function(x, species, width, breaks, step, call) {
   }
   data <- census_population(x, "constant", species, call)
   if (is.null(breaks)) {
-    dbh <- function(fates) sort(data$intervals$dbh[data$intervals$fate %in% fates], decreasing = TRUE)
+    dbh <- function(fates) rev(sort(data$intervals$dbh[data$intervals$fate %in% fates]))
     top <- min(dbh(c("survived", "died"))[c(1, 10)], dbh("died")[5], Inf, na.rm = TRUE)
     width <- width %||% 5
     classes <- if (is.finite(top)) max(floor((top - data$min_dbh) / width + 1e-9) + 1, 2) else 2
@@ -239,7 +239,8 @@ print.usher_general <- function(x, ...) {
   print_lines(
     paste0(
       "A ", attr(x, "kind"), " matrix for ", population_title(attr(x, "species")), ": ",
-      count_of(nrow(x), "state"), ", a step of ", format(step), if (step == 1) " year." else " years."
+      count_of(nrow(x), "state"), ", a step of ", format(step),
+      if (step == 1) " year." else " years."
     ),
     sprintf("Lambda: %.4f per year.", lambda^(1 / step)), attr(x, "notes")
   )
@@ -263,7 +264,7 @@ plot.usher_general <- function(x, ...) {
   cells$to <- factor(cells$to, rev(levels(cells$to)))
   ggplot2::ggplot(cells[cells$chance > 1e-9, ], ggplot2::aes(.data$from, .data$to)) +
     ggplot2::geom_tile(ggplot2::aes(fill = .data$chance)) +
-    ggplot2::scale_fill_viridis_c(trans = "log10", direction = -1, labels = function(x) signif(x, 1)) +
+    ggplot2::scale_fill_viridis_c(trans = "log10", direction = -1) +
     ggplot2::scale_x_discrete(drop = FALSE, guide = ggplot2::guide_axis(angle = 45)) +
     ggplot2::scale_y_discrete(drop = FALSE, guide = ggplot2::guide_axis(check.overlap = TRUE)) +
     ggplot2::labs(x = "From class (cm)", y = "To class (cm)", fill = "Chance\nper step") +

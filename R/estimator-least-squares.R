@@ -15,13 +15,14 @@ estimate_least_squares <- function(intervals, breaks, step, control, call) {
   pooled <- class_lines(take_rows(trees, trees$class < max(classes, 2), columns), least)
   rows <- split(seq_along(moves), factor(trees$class, seq_len(classes)))
   lines <- vapply(rows, function(one) class_lines(take_rows(trees, one, columns), least), pooled)
-  empty <- which(colSums(is.na(lines[c(1, 3), , drop = FALSE])) > 0)
+  empty <- which(lengths(rows) == 0)
+  unmeasured <- setdiff(which(is.na(lines[1, -classes])), empty)
   if (anyNA(pooled)) pooled <- class_lines(take_rows(trees, TRUE, columns), least)
   flat <- setdiff(which(lines["sloped", ] == 0), empty)
   lines <- unname(ifelse(is.na(lines), pooled, lines))
   lines[1:2, classes] <- 0
   warn_classes <- function(text) if (length(text) > 0) cli::cli_warn("{text}")
-  warn_classes(empty_caution(empty, breaks, "the lines of all trees for want of survivors or trees"))
+  warn_classes(empty_caution(empty, breaks, "the lines of all trees"))
   if (lines[3, classes] == 0 && lines[4, classes] == 0) {
     warn_classes("There are no deaths in the last class, so its mortality is at its bound of 0.")
   }
@@ -30,10 +31,14 @@ estimate_least_squares <- function(intervals, breaks, step, control, call) {
     combine = "additive",
     notes = c(
       shrink_notes(trees$measured & moves < 0, trees$measured & moves > usher_reach(trees$steps)),
+      paste0(
+        "Class ", name_classes(unmeasured, breaks), " has no measured survivor, and takes the ",
+        "upgrowth of all trees."
+      )[length(unmeasured) > 0],
       if (length(flat) > 0) {
         paste0(
-          "Class ", name_classes(flat, breaks), " has too few trees or stands for a slope on basal ",
-          "area, and has constant rates."
+          "Class ", name_classes(flat, breaks), " has too few trees or stands for a slope on ",
+          "basal area, and has constant rates."
         )
       },
       paste0(

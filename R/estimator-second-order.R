@@ -25,7 +25,8 @@ usher_second_order <- function(x, species = NULL, width = NULL, breaks = NULL, s
   class <- rep(seq_len(classes), each = 2)
   own <- state_rates(trees, 2 * trees$class - trees$new, class == classes)
   whole <- state_rates(trees, trees$class, seq_len(classes) == classes)
-  below_top <- take_rows(trees, trees$class < classes | !any(trees$measured & trees$class < classes))
+  lower <- trees$class < classes
+  below_top <- take_rows(trees, lower | !any(trees$measured & lower))
   empty <- which(whole$survivors == 0)
   whole[empty, ] <- state_rates(below_top, rep(1L, nrow(below_top)), FALSE)
   whole$moving[classes] <- 0
@@ -37,12 +38,14 @@ usher_second_order <- function(x, species = NULL, width = NULL, breaks = NULL, s
   }
   rates <- data.frame(
     class = class, dbh = class_midpoints(breaks)[class], history = c("new", "stayed"),
-    intervals = own$intervals, upgrowth = (1 - own$mortality) * own$moving, mortality = own$mortality
+    intervals = own$intervals, upgrowth = (1 - own$mortality) * own$moving,
+    mortality = own$mortality
   )
   state <- seq_along(class)
   moves <- matrix(0, 2 * classes, 2 * classes)
   moves[cbind(2 * class, state)] <- 1 - rates$mortality - rates$upgrowth
-  moves[cbind(2 * class + 1, state)[class < classes, , drop = FALSE]] <- rates$upgrowth[class < classes]
+  growing <- state[class < classes]
+  moves[cbind(2 * class[growing] + 1, growing)] <- rates$upgrowth[growing]
   labels <- paste(class_labels(breaks)[class], rates$history)
   change <- trees$reached - trees$class
   new_general(
@@ -55,7 +58,7 @@ usher_second_order <- function(x, species = NULL, width = NULL, breaks = NULL, s
       ),
       shrink_notes(trees$measured & change < 0, trees$measured & change > usher_reach(trees$steps)),
       if (any(scarce)) {
-        paste0("Too few trees, so given the rates of the whole class: ", list_some(labels[scarce]), ".")
+        paste0("Too few trees, so given their class's rates: ", list_some(labels[scarce]), ".")
       }
     ),
     cautions = empty_caution(empty, breaks, "the growth and mortality of all trees")

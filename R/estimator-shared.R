@@ -1,17 +1,17 @@
 #' Further estimators of a Usher model
 #'
 #' Three values of `estimator` in [usher_fit()] work class by class and take their options in its
-#' `control`. They do not use its `growth` and `mortality` formulas. All three weigh each tree by its
-#' stems/ha and allow for the length of its interval.
+#' `control`. They do not use its `growth` and `mortality` formulas. All three weigh each tree by
+#' its stems/ha and allow for the length of its interval.
 #'
 #' @section `"equilibrium"`:
 #' Takes the observed diameter distribution to be stationary, and derives the rates that keep it so
 #' (Liang and Picard, eqs. 16 and 17). Lambda is then 1 by construction, and says nothing about the
 #' population. Use it only when data are too scarce for anything else; it always warns.
 #'
-#' * `given`: `"mortality"` (the default) estimates one mortality for all trees and derives upgrowth.
-#'   `"growth"` estimates one mean increment and derives mortality; the first class, whose balance
-#'   fixes recruitment instead, takes the mortality of the second.
+#' * `given`: `"mortality"` (the default) estimates one mortality for all trees and derives
+#'   upgrowth. `"growth"` estimates one mean increment and derives mortality; the first class, whose
+#'   balance fixes recruitment instead, takes the mortality of the second.
 #' * `rate`: your own value of the given rate, one number or one for each class: an annual
 #'   probability of dying, or cm a year.
 #' * `distribution`: `"observed"` uses the trees of each class at the start of all intervals, and an
@@ -25,21 +25,21 @@
 #' growth, or of the logit of annual mortality. Rates are constant beyond the occupied classes.
 #'
 #' * `penalty`: a positive number, or `c(growth = , mortality = )`. Larger is smoother. One that is
-#'   left out is chosen by marginal likelihood (Akaike's Bayesian information criterion), and is then
-#'   kept in bootstrap replicates.
+#'   left out is chosen by marginal likelihood (Akaike's Bayesian information criterion), and is
+#'   then kept in bootstrap replicates.
 #'
 #' @section `"least_squares"`:
-#' Makes the upgrowth and mortality of each class linear in the stand's basal area, and combines them
-#' additively (Pyy et al., eqs. 1 to 3). When every interval is one step these are the ordinary
+#' Makes the upgrowth and mortality of each class linear in the stand's basal area, and combines
+#' them additively (Pyy et al., eqs. 1 to 3). When every interval is one step these are the ordinary
 #' regressions of moving up and of dying on basal area. Otherwise mortality is compounded, and the
 #' number of classes crossed is in proportion to the time. A tree that shrank counts as staying.
 #'
-#' * `min_trees`: a class with fewer intervals than this, 10 by default, gets no slope. An empty class
-#'   takes the line of all trees.
+#' * `min_trees`: a class with fewer intervals than this, 10 by default, gets no slope. An empty
+#'   class takes the line of all trees.
 #'
 #' @references
-#' Liang, J. and Picard, N. (2013). Matrix model of forest dynamics: an overview and outlook. *Forest
-#' Science* 59, 359-378.
+#' Liang, J. and Picard, N. (2013). Matrix model of forest dynamics: an overview and outlook.
+#' *Forest Science* 59, 359-378.
 #'
 #' Pyy, J., Ahtikoski, A., Laitinen, E. and Siipilehto, J. (2017). Introducing a non-stationary
 #' matrix model for stand-level optimization, an even-aged pine stand in Finland. *Forests* 8, 163.
@@ -67,7 +67,10 @@ check_control <- function(control, known, estimator, call) {
 followed_trees <- function(intervals, breaks, step, call) {
   rows <- which(intervals$fate %in% c("survived", "died") & !is.na(intervals$dbh))
   if (length(rows) == 0) {
-    cli::cli_abort("No tree of known diameter was followed from one visit to the next.", call = call)
+    cli::cli_abort(
+      "No tree of known diameter was followed from one visit to the next.",
+      call = call
+    )
   }
   trees <- take_rows(intervals, rows)
   trees$class <- pmax(class_of(trees$dbh, breaks), 1L)
@@ -108,9 +111,11 @@ group_mortality <- function(died, time, weight, group = rep(1L, length(died)), g
 
 shrink_notes <- function(shrank, jumped) {
   c(
-    if (any(shrank)) paste(count_of(sum(shrank), "tree"), "shrank out of a class; counted as staying."),
+    if (any(shrank)) {
+      paste(count_of(sum(shrank), "tree"), "shrank out of a class; counted as staying.")
+    },
     if (any(jumped)) {
-      paste(count_of(sum(jumped), "tree"), "jumped further than the model allows; counted at its limit.")
+      paste(count_of(sum(jumped), "tree"), "jumped too far; counted as one class per step.")
     }
   )
 }

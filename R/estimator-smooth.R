@@ -26,7 +26,9 @@ estimate_smooth <- function(intervals, breaks, step, control, call) {
     growth = exp(growth$values), mortality = compound_mortality(mortality$values, step),
     combine = "conditional",
     notes = c(
-      paste0("Penalties: ", describe("growth", growth), ", ", describe("mortality", mortality), "."),
+      paste0(
+        "Penalties: ", describe("growth", growth), ", ", describe("mortality", mortality), "."
+      ),
       empty_caution(beyond, breaks, "the rates of the nearest occupied class")
     ),
     control = list(penalty = c(growth = growth$penalty, mortality = mortality$penalty))
@@ -37,9 +39,11 @@ estimate_smooth <- function(intervals, breaks, step, control, call) {
 smooth_penalties <- function(penalty, call) {
   check_numbers(penalty, 0, 1e12, open = TRUE, size = 1:2, null = TRUE, "control$penalty", call)
   result <- c(growth = NA_real_, mortality = NA_real_)
-  if (length(penalty) == 1 && is.null(names(penalty))) penalty <- c(growth = penalty, mortality = penalty)
+  if (length(penalty) == 1 && is.null(names(penalty))) penalty <- replace(result, 1:2, penalty)
   if (!all(rlang::names2(penalty) %in% names(result))) {
-    abort_argument(penalty, "one number, or named `growth` and `mortality`", "control$penalty", call)
+    abort_argument(
+      penalty, "one number, or named `growth` and `mortality`", "control$penalty", call
+    )
   }
   replace(result, names(penalty), penalty)
 }

@@ -8,14 +8,14 @@
 #' Does a tree's past matter, given its class? Trees are compared only with others of the same plot,
 #' period and class, by Mantel's stratified test, so a plot needs three visits.
 #'
-#' * `upgrowth`, `mortality`: trees new to their class against those that stayed in it. `estimate` is
-#'   the difference as a fraction of the mean rate.
+#' * `upgrowth`, `mortality`: trees new to their class against those that stayed in it. `estimate`
+#'   is the difference as a fraction of the mean rate.
 #' * `growth`: the increment against the previous one, given the exact diameter. `estimate` is the
 #'   change, as a fraction of mean growth, for one standard deviation more of previous growth.
 #'
 #' A tree that has just entered a wide class is far from leaving it, so `upgrowth` can fail through
-#' the classes alone. Lasting differences between trees make `growth` positive, and measurement error
-#' makes it negative. [usher_second_order()] shows what the past does to the model.
+#' the classes alone. Lasting differences between trees make `growth` positive, and measurement
+#' error makes it negative. [usher_second_order()] shows what the past does to the model.
 #'
 #' @section Usher:
 #' Do survivors shrink out of their class, or cross more than one class per step? A single such tree
@@ -34,10 +34,10 @@
 #' @param step A positive number: the time step in years. By default that of the fit, or 1.
 #' @param tolerance A number between 0 and 1: the share of survivors that may shrink or jump.
 #' @param periods A whole number: the most periods to compare.
-#' @return A data frame of class `usher_assumptions`, with a row for each test: `assumption`, `rate`,
-#'   the number of `intervals` used, `estimate`, `statistic`, `df`, `p.value`, `p.assumption` (for
-#'   the assumption as a whole, by Simes' rule) and a `note` saying why a test was not possible.
-#'   `plot()` returns a ggplot of the estimates with 95% intervals.
+#' @return A data frame of class `usher_assumptions`, with a row for each test: `assumption`,
+#'   `rate`, the number of `intervals` used, `estimate`, `statistic`, `df`, `p.value`,
+#'   `p.assumption` (for the assumption as a whole, by Simes' rule) and a `note` saying why a test
+#'   was not possible. `plot()` returns a ggplot of the estimates with 95% intervals.
 #' @inherit usher_fecundity references
 #' @examples
 #' tests <- usher_assumptions(rhode_island, "red maple")
@@ -129,7 +129,8 @@ history_test <- function(rate, trees, past, future) {
   score <- sum(weight * sums[, 3])
   spread <- sqrt(sum(variances))
   unit <- if (rate == "growth") sqrt(sum(sums[, 1]) / sum(size - 1)) else 1
-  effect <- (score + c(0, -1, 1) * stats::qnorm(0.975) * spread) * unit / sum(weight * sums[, 1]) / mean
+  limits <- score + c(0, -1, 1) * stats::qnorm(0.975) * spread
+  effect <- limits * unit / sum(weight * sums[, 1]) / mean
   assumption_test(
     "Markov", rate, sum(size[size > 1]), effect[1], (score / spread)^2, 1,
     2 * stats::pnorm(-abs(score) / spread),
@@ -158,7 +159,9 @@ usher_test <- function(trees, tolerance) {
   assumption_test(
     "Usher", "moves", nrow(trees), share,
     p = stats::pbeta(tolerance, shape[1], shape[2]),
-    note = paste(format_count(sum(change < 0)), "shrank,", format_count(sum(breaking & change > 0)), "jumped"),
+    note = paste(
+      format_count(sum(change < 0)), "shrank,", format_count(sum(breaking & change > 0)), "jumped"
+    ),
     effects = list(
       label = "shrank or jumped", estimate = share, lower = min(limits[1], share),
       upper = max(limits[2], share)

@@ -15,12 +15,12 @@
 #'   row of `NA` is a step without a count.
 #' * A list of these, one for each plot.
 #' * A data frame with `year`, `class` or `dbh`, `species` if the model has several, and `plot` or
-#'   `sim` if there are several series. The number of trees is in `count`, or in `stems` as stems/ha,
-#'   as [simulate()] gives it. With neither, each row is one tree.
+#'   `sim` if there are several series. The number of trees is in `count`, or in `stems` as
+#'   stems/ha, as [simulate()] gives it. With neither, each row is one tree.
 #'
-#' Counts that are not one step apart are bridged by a single step with the survival and, nearly, the
-#' expected stand of the steps between them. This is an approximation, which holds while few trees
-#' could cross two classes between counts.
+#' Counts that are not one step apart are bridged by a single step with the survival and, nearly,
+#' the expected stand of the steps between them. This is an approximation, which holds while few
+#' trees could cross two classes between counts.
 #'
 #' @param model A `usher_model`.
 #' @param counts Numbers of trees, in one of the forms below; at most 10 million in a class.
@@ -28,9 +28,9 @@
 #'   first appearance or named after them.
 #' @param method A string: `"exact"` or `"marginal"`.
 #' @param covariates A data frame with the covariates that the rates read, for the time that follows
-#'   each count: one row for all; a row for each count, or each pair of successive counts, plot after
-#'   plot; or the rows of one plot, if all plots share them. A data frame of `counts` with a `year`
-#'   may hold them itself.
+#'   each count: one row for all; a row for each count, or each pair of successive counts, plot
+#'   after plot; or the rows of one plot, if all plots share them. A data frame of `counts` with a
+#'   `year` may hold them itself.
 #' @param harvest Trees cut just after each count, in the same form as `counts`. Without it they
 #'   pass for deaths.
 #' @return One number. It is `-Inf` if the model cannot give the counts.
@@ -79,7 +79,10 @@ count_pairs <- function(model, counts, area, covariates, harvest, call = caller_
   covariates <- covariate_table(model, covariates %||% table$covariates, call)
   span <- (table$year[second] - table$year[first]) / model$step
   if (max(span) > 1000) {
-    cli::cli_abort("Successive counts must be at most 1,000 steps apart; use a longer step.", call = call)
+    cli::cli_abort(
+      "Successive counts must be at most 1,000 steps apart; use a longer step.",
+      call = call
+    )
   }
   list(
     from = from[, first, drop = FALSE], to = table$trees[, second, drop = FALSE],
@@ -119,7 +122,8 @@ count_areas <- function(area, plots, call) {
 }
 
 wide_counts <- function(model, counts, area, arg, call) {
-  series <- if (is.list(counts) && !is.data.frame(counts) && length(counts)) counts else list(counts)
+  several <- is.list(counts) && !is.data.frame(counts) && length(counts) > 0
+  series <- if (several) counts else list(counts)
   size <- sum(lengths(lapply(model$blocks, `[[`, "breaks")) - 1)
   plots <- rlang::names2(series)
   if (!all(nzchar(plots)) || anyDuplicated(plots) > 0) plots <- as.character(seq_along(series))
@@ -158,9 +162,8 @@ long_counts <- function(model, counts, area, arg, call) {
   areas <- count_areas(area, unique(plot), call)
   number <- match(plot, names(areas))
   trees <- counts[["count"]] %||% counts[["stems"]] %||% rep(1, nrow(counts))
-  check_numbers(trees, 0, arg = paste0(arg, "$", c(intersect("count", names(counts)), "stems")[1]),
-    call = call
-  )
+  column <- c(intersect("count", names(counts)), "stems")[1]
+  check_numbers(trees, 0, arg = paste0(arg, "$", column), call = call)
   if (is.null(counts[["count"]]) && !is.null(counts[["stems"]])) trees <- trees * areas[number]
   sorted <- order(number, counts$year)
   starts <- c(TRUE, diff(number[sorted]) != 0 | diff(counts$year[sorted]) != 0)
@@ -169,10 +172,11 @@ long_counts <- function(model, counts, area, arg, call) {
   first <- sorted[starts]
   size <- nrow(model_classes(model))
   cell <- count_positions(model, counts, arg, call) + (visit - 1) * size
+  covariates <- as.list(counts)[intersect(model_covariates(model), names(counts))]
   list(
     trees = matrix(sum_by(as.numeric(trees), cell, size * length(first)), size),
     plot = plot[first], year = counts$year[first], areas = areas,
-    covariates = lapply(as.list(counts)[intersect(model_covariates(model), names(counts))], `[`, first)
+    covariates = lapply(covariates, `[`, first)
   )
 }
 
@@ -191,7 +195,8 @@ count_positions <- function(model, counts, arg, call) {
   position <- class_position(model, species, dbh)
   if (anyNA(position)) {
     cli::cli_abort(c(
-      "{.arg {arg}} has trees outside the model's classes, in row {list_some(which(is.na(position)))}.",
+      "{.arg {arg}} has trees outside the model's classes, in row
+       {list_some(which(is.na(position)))}.",
       i = "Remove those rows, or see the classes with {.fn usher_rates}."
     ), call = call)
   }
@@ -200,9 +205,7 @@ count_positions <- function(model, counts, arg, call) {
 
 # The trees cut after each count of `table`, laid out as its `trees`.
 count_harvest <- function(model, harvest, table, call) {
-  cuts <- counted_trees(model, harvest, if (length(table$areas) > 1) table$areas else table$areas[[1]],
-    arg = "harvest", call = call
-  )
+  cuts <- counted_trees(model, harvest, table$areas, "harvest", call)
   at <- match(paste(cuts$plot, cuts$year), paste(table$plot, table$year))
   cutting <- which(colSums(cuts$trees, na.rm = TRUE) > 0)
   result <- 0 * table$trees

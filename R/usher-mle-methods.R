@@ -6,8 +6,9 @@
 #' `confint()` profiles the likelihood, which allows for skew and for parameters at a bound. Under a
 #' sandwich, the cut-off is scaled by the ratio of the sandwich variance to the plain one.
 #'
-#' For the marginal likelihood, `logLik()` counts the effective number of parameters, so that `AIC()`
-#' is the composite likelihood criterion. Compare only fits of the same counts by the same method.
+#' For the marginal likelihood, `logLik()` counts the effective number of parameters, so that
+#' `AIC()` is the composite likelihood criterion. Compare only fits of the same counts by the same
+#' method.
 #'
 #' @param object,x A `usher_mle`.
 #' @param parm Parameter names or positions; all by default.
@@ -23,8 +24,8 @@
 #' @return `coef()`: a named vector. `vcov()` and `confint()`: matrices. `fitted()` and
 #'   `residuals()`: matrices with a row for each pair of counts and a column for each class, where
 #'   the fitted count is the one expected from the count before. `nobs()`: their number of entries.
-#'   `tidy()`, `glance()` and `anova()`: data frames. `update()`: a `usher_mle`. `plot()`: a ggplot of
-#'   the counts against those expected, with bands of two standard deviations for a single plot.
+#'   `tidy()`, `glance()` and `anova()`: data frames. `update()`: a `usher_mle`. `plot()`: a ggplot
+#'   of the counts against those expected, with bands of two standard deviations for a single plot.
 #' @examples
 #' # Invented counts
 #' counts <- rbind(c(210, 40, 8), c(198, 51, 10), c(191, 57, 14), c(180, 66, 15), c(176, 70, 19))
@@ -153,7 +154,8 @@ anova.usher_mle <- function(object, ...) {
   fits <- list(object, ...)
   data <- function(fit) fit$problem$pairs[c("from", "to", "area", "span")]
   comparable <- vapply(fits, function(fit) {
-    inherits(fit, "usher_mle") && fit$settings$method == "exact" && identical(data(fit), data(object))
+    inherits(fit, "usher_mle") && fit$settings$method == "exact" &&
+      identical(data(fit), data(object))
   }, logical(1))
   if (length(fits) < 2 || !all(comparable)) {
     cli::cli_abort("Give two or more fits of the same counts, all with {.code method = \"exact\"}.")
@@ -170,7 +172,8 @@ anova.usher_mle <- function(object, ...) {
 
 #' @rdname usher_mle-methods
 #' @export
-tidy.usher_mle <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+tidy.usher_mle <- function(x, conf.int = FALSE, conf.level = 0.95, # nolint: object_name_linter.
+                           ...) {
   check_flag(conf.int)
   result <- data.frame(
     term = names(x$coefficients), estimate = unname(x$coefficients),

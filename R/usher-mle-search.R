@@ -33,7 +33,8 @@ count_search <- function(problem, start, curvature, free = rep(TRUE, length(star
       guess
     }
     result <- stats::nlminb(
-      start[free], function(x) 1 - evaluate(x)$loglik, function(x) -evaluate(x)$score[free], hessian,
+      start[free], function(x) 1 - evaluate(x)$loglik, function(x) -evaluate(x)$score[free],
+      hessian,
       scale = scale, lower = problem$lower[free], upper = problem$upper[free],
       control = list(
         iter.max = iterations, eval.max = 3 * iterations + 10, rel.tol = tolerance, step.min = 10
@@ -92,7 +93,7 @@ count_curvature <- function(problem, values, expected) {
   scale <- sqrt(diag(expected))
   reach <- pmin(1e-3 / scale, 1e-2 * pmax(abs(values), 1e-2))
   columns <- vapply(seq_along(values), function(j) {
-    ends <- c(max(values[j] - reach[j], problem$lower[j]), min(values[j] + reach[j], problem$upper[j]))
+    ends <- pmin(pmax(values[j] + c(-1, 1) * reach[j], problem$lower[j]), problem$upper[j])
     score <- function(x) colSums(count_score_cpp(problem, replace(values, j, x)))[-1]
     (score(ends[1]) - score(ends[2])) / diff(ends)
   }, values)

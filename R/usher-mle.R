@@ -2,8 +2,8 @@
 #'
 #' Estimates a model's rates from repeated counts by class, by maximising [usher_loglik()]. Counts
 #' say much less than tagged trees do: they show the net change of each class, which more growth and
-#' more deaths can both explain. Give the model few parameters, fix those you know, and count several
-#' plots whose stands differ. With tagged trees, use [usher_fit()].
+#' more deaths can both explain. Give the model few parameters, fix those you know, and count
+#' several plots whose stands differ. With tagged trees, use [usher_fit()].
 #'
 #' @section Parameters:
 #' The numbers in `model`, and the coefficients of its curves such as [rate_linear()], are both the
@@ -20,9 +20,9 @@
 #'
 #' @section Methods:
 #' `"exact"` and `"marginal"` are the likelihoods of [usher_loglik()]. Both learn the rates partly
-#' from how much the counts vary. If plots or years differ by more than the model says, they take the
-#' excess for a faster turnover and overstate all rates, though lambda suffers little. `print()` says
-#' when the counts vary too much.
+#' from how much the counts vary. If plots or years differ by more than the model says, they take
+#' the excess for a faster turnover and overstate all rates, though lambda suffers little. `print()`
+#' says when the counts vary too much.
 #'
 #' `"quasi"` matches only the expected counts, by least squares with the model's covariance as
 #' weights. It is less precise when the model holds, but is not misled by extra variation, and
@@ -32,8 +32,8 @@
 #' * `"fisher"`: the inverse of the observed information, which for `"quasi"` is scaled by the
 #'   dispersion. It is wrong for the marginal likelihood.
 #' * `"model_sandwich"`: the sandwich with the variance of the score worked out from the model. It
-#'   corrects the marginal likelihood for the correlation of classes, however few the counts. For the
-#'   other methods it is `"fisher"`.
+#'   corrects the marginal likelihood for the correlation of classes, however few the counts. For
+#'   the other methods it is `"fisher"`.
 #' * `"sandwich"`: the sandwich with that variance taken from the data, between plots if there are
 #'   10 or more and otherwise between pairs of counts. Intervals then use Student's t.
 #' * `"auto"`: `"sandwich"` with 20 or more plots and 10 more plots than parameters, otherwise
@@ -208,6 +208,7 @@ mle_covariance <- function(fit, se, call) {
 mle_expected_inverse <- function(optimum) {
   inside <- optimum$state != "bound"
   inverse <- 0 * optimum$expected
-  inverse[inside, inside] <- invert_information(optimum$expected[inside, inside, drop = FALSE])$inverse
+  expected <- optimum$expected[inside, inside, drop = FALSE]
+  inverse[inside, inside] <- invert_information(expected)$inverse
   inverse
 }

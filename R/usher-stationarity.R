@@ -99,7 +99,8 @@ era_test <- function(rate, rows) {
   reach <- stats::qt(0.975, if (counted) Inf else units - df) *
     sqrt(pmax(rowSums((contrast %*% bread %*% variance %*% bread) * contrast), 0))
   assumption_test(
-    "stationarity", rate, sum(rows[["trees"]] %||% nrow(rows)), diff(range(effect)), statistic, df, p,
+    "stationarity", rate, sum(rows[["trees"]] %||% nrow(rows)), diff(range(effect)),
+    statistic, df, p,
     effects = list(
       label = levels(era), estimate = effect, lower = effect - reach, upper = effect + reach
     )

@@ -42,14 +42,17 @@ test_that("the gradient of the general likelihood matches finite differences", {
   move <- cbind(scale(matrix(rnorm(12), 4), scale = FALSE), 0)
   loglik <- function(by) general_gradient(chain + by * move, counts, spans)$loglik
   expect_equal(
-    sum(general_gradient(chain, counts, spans)$gradient * move), (loglik(1e-6) - loglik(-1e-6)) / 2e-6,
+    sum(general_gradient(chain, counts, spans)$gradient * move),
+    (loglik(1e-6) - loglik(-1e-6)) / 2e-6,
     tolerance = 1e-6
   )
 })
 
 test_that("an empty class is named and filled, and a fit lends its classes", {
   census <- paired_census(c(12, 14, 35, 35, NA), c(13, 15, 36, NA, 10.5))
-  expect_warning(general <- usher_lefkovitch(census, breaks = c(10, 20, 30, 40)), "2 \\(20-30 cm\\)")
+  expect_warning(
+    general <- usher_lefkovitch(census, breaks = c(10, 20, 30, 40)), "2 \\(20-30 cm\\)"
+  )
   expect_equal(survival_part(general)[, 2], 0.75 * c(0, 0.9, 0.1))
   fit <- usher_fit(rhode_island, "red maple", breaks = c(15, 20, 30, 40), step = 5)
   expect_identical(

@@ -1,6 +1,9 @@
 test_that("group mortality compounds each interval, as a cloglog glm does", {
   died <- rep(c(TRUE, FALSE, TRUE, FALSE), c(100, 900, 651, 349))
-  expect_equal(group_mortality(died, rep(c(1, 10), each = 1000), rep(1, 2000)), 0.1, tolerance = 1e-3)
+  expect_equal(
+    group_mortality(died, rep(c(1, 10), each = 1000), rep(1, 2000)), 0.1,
+    tolerance = 1e-3
+  )
   withr::local_seed(1)
   time <- runif(300, 0.5, 20)
   group <- rep(1:2, 150)
@@ -29,7 +32,9 @@ test_that("the equilibrium estimator follows eq. 16, and keeps the distribution 
   expect_equal(usher_lambda(fit), c(all = 1))
   expect_equal(unname(usher_stable(fit)), c(0.6, 0.3, 0.1))
 
-  weighted <- paired_census(dbh, replace(dbh + 1, 1, NA), years = 7, weight = ifelse(dbh > 30, 4, 1))
+  weighted <- paired_census(
+    dbh, replace(dbh + 1, 1, NA), years = 7, weight = ifelse(dbh > 30, 4, 1)
+  )
   fit <- equilibrium_fit(
     weighted,
     breaks = c(10, 20, 30, 40), step = 2, control = list(rate = c(0.03, 0.01, 0.02))

@@ -4,9 +4,14 @@ test_that("the Markov test of mortality is the Cochran-Mantel-Haenszel test", {
   withr::local_seed(1)
   census <- chain_census(3000, plots = 4, gaps = c(3, 3))
   trees <- census_intervals(census)
-  pairs <- merge(trees, trees, by.x = c("plot", "tree", "year"), by.y = c("plot", "tree", "year_next"))
+  pairs <- merge(
+    trees, trees, by.x = c("plot", "tree", "year"), by.y = c("plot", "tree", "year_next")
+  )
   new <- pairs$fate.y == "recruited" | pairs$dbh.x > pairs$dbh.y
-  peer <- mantelhaen.test(new, pairs$fate.x == "died", paste(pairs$plot, pairs$dbh.x), correct = FALSE)
+  peer <- mantelhaen.test(
+    new, pairs$fate.x == "died", paste(pairs$plot, pairs$dbh.x),
+    correct = FALSE
+  )
   tests <- usher_assumptions(census, breaks = chain_breaks)
   expect_equal(tests$statistic[2], unname(peer$statistic))
   expect_equal(tests$p.value[2], peer$p.value)
@@ -16,7 +21,8 @@ test_that("about 5% of censuses that meet the assumptions are rejected", {
   skip_on_cran()
   withr::local_seed(2)
   p <- replicate(150, {
-    usher_assumptions(uneven_chain(trees = 800, weights = c(5, 5, 25)), breaks = chain_breaks)$p.value
+    census <- uneven_chain(trees = 800, weights = c(5, 5, 25))
+    usher_assumptions(census, breaks = chain_breaks)$p.value
   })
   rejected <- rowSums(p < 0.05)
   expect_true(all(rejected[-4] <= qbinom(0.999, 150, 0.05)))

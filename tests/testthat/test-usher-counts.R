@@ -12,9 +12,9 @@ plain_loglik <- function(rates, from, to, recruits) {
   for (i in seq_along(from)) {
     staying <- to[i] - (seq_along(arriving) - 1)
     arriving <- vapply(0:from[i], function(moving) {
-      dbinom(moving, from[i], rates$upgrowth[i], log = TRUE) + log_sum(
-        arriving + dbinom(staying, from[i] - moving, rates$stasis[i] / (1 - rates$upgrowth[i]), TRUE)
-      )
+      stasis <- rates$stasis[i] / (1 - rates$upgrowth[i])
+      dbinom(moving, from[i], rates$upgrowth[i], log = TRUE) +
+        log_sum(arriving + dbinom(staying, from[i] - moving, stasis, log = TRUE))
     }, numeric(1))
   }
   arriving[1]
@@ -33,7 +33,8 @@ test_that("the exact likelihood sums to 1, with the marginal one as its margins"
   outcomes <- as.matrix(expand.grid(0:18, 0:6, 0:4))
   series <- lapply(seq_len(nrow(outcomes)), function(i) rbind(c(3, 2, 1), outcomes[i, ]))
   pairs <- count_pairs(three_classes(), series, 1, NULL, NULL)
-  chance <- function(exact) exp(count_loglik_cpp(model_engine(three_classes()), pairs, exact)$loglik)
+  engine <- model_engine(three_classes())
+  chance <- function(exact) exp(count_loglik_cpp(engine, pairs, exact)$loglik)
   exact <- chance(TRUE)
   expect_equal(sum(exact), 1, tolerance = 1e-12)
   margins <- lapply(1:3, function(i) ave(exact, outcomes[, i], FUN = sum))

@@ -97,7 +97,9 @@ test_that("curves, growth, covariates and several species are recovered", {
   ))
   expect_lt(max(abs(coef(fit) - truth) / sqrt(diag(vcov(fit)))), 3)
   expect_equal(unname(coef(fit)), truth, tolerance = 0.05)
-  expect_equal(c(logLik(fit)), usher_loglik(build(unname(coef(fit))), counts, 50, covariates = rain))
+  expect_equal(
+    c(logLik(fit)), usher_loglik(build(unname(coef(fit))), counts, 50, covariates = rain)
+  )
 
   fir <- constant_counts(2)
   oak <- constant_counts(2)
@@ -145,8 +147,14 @@ test_that("ridges, bounds, impossible counts and a search cut short are reported
   immortal <- usher_model(c(10, 20, 30), upgrowth = 0.1, mortality = 0.1)
   expect_warning(fit <- usher_mle(immortal, cbind(c(50, 45, 39), c(0, 5, 11))), "bound: mortality")
   # No deaths in 100 tree-years.
-  expect_equal(c(confint(fit, "mortality")), c(0, 1 - exp(-qchisq(0.95, 1) / 200)), tolerance = 1e-3)
-  expect_error(usher_mle(immortal, cbind(c(5, 5), c(0, 9))), class = "standmatrix_impossible_counts")
+  expect_equal(
+    c(confint(fit, "mortality")), c(0, 1 - exp(-qchisq(0.95, 1) / 200)),
+    tolerance = 1e-3
+  )
+  expect_error(
+    usher_mle(immortal, cbind(c(5, 5), c(0, 9))),
+    class = "standmatrix_impossible_counts"
+  )
   expect_error(usher_mle(immortal, cbind(c(5, 9), c(0, 0))), "stays zero")
 })
 
@@ -173,7 +181,7 @@ test_that("the quasi-likelihood solves its estimating equations, and allows for 
   fit <- usher_mle(rough_start(), counts, 5, "quasi")
   model <- function(rates) constant_model(unname(rates))
   parts <- lapply(1:8, function(t) {
-    expected <- function(rates) 5 * subset(predict(model(rates), counts[t, ] / 5, 1), year == 1)$stems
+    expected <- function(rates) 5 * tail(predict(model(rates), counts[t, ] / 5, 1)$stems, 4)
     slope <- (apply(coef(fit) + diag(1e-6, 3), 2, expected) - expected(coef(fit))) / 1e-6
     moves <- as.matrix(fit)
     covariance <- diag(expected(coef(fit)) + 0.05) - moves %*% (counts[t, ] * t(moves))
@@ -182,7 +190,10 @@ test_that("the quasi-likelihood solves its estimating equations, and allows for 
   })
   sums <- Reduce(`+`, parts)
   expect_lt(sums[4, 1:3] %*% solve(sums[1:3, 1:3], sums[1:3, 4]), 1e-4)
-  expect_equal(unname(vcov(fit)) / solve(sums[1:3, 1:3]), matrix(sums[4, 4] / 29, 3, 3), tolerance = 0.02)
+  expect_equal(
+    unname(vcov(fit)) / solve(sums[1:3, 1:3]), matrix(sums[4, 4] / 29, 3, 3),
+    tolerance = 0.02
+  )
   expect_true(is.na(AIC(fit)))
   counts[4, 4] <- counts[4, 4] + 700
   expect_true(suppressWarnings(update(fit, counts = counts))$converged)
@@ -210,5 +221,8 @@ test_that("a fit answers the generics, and is a model", {
 
   dying <- function(model) usher_rates(model)$mortality[1]
   expect_equal(mle_bounds(fit, dying, 0.95)[, 1:2], c(confint(fit, 2, method = "wald")))
-  expect_equal(sd(sapply(mle_draws(fit, 200, 1), dying)) / sqrt(vcov(fit)[2, 2]), 1, tolerance = 0.15)
+  expect_equal(
+    sd(sapply(mle_draws(fit, 200, 1), dying)) / sqrt(vcov(fit)[2, 2]), 1,
+    tolerance = 0.15
+  )
 })
