@@ -115,5 +115,6 @@ plot_second_order <- function(rates, step) {
       x = "Diameter (cm)", y = paste0("Chance per ", format(step), "-year step"), colour = NULL,
       size = "Intervals"
     ) +
-    plot_theme()
+    plot_theme() +
+    ggplot2::theme(legend.box = "vertical")
 }

@@ -41,6 +41,10 @@ count_search <- function(problem, start, curvature, free = rep(TRUE, length(star
       )
     )
   }
+  # The search may stop a rounding error short of a bound.
+  for (bound in list(problem$lower[free], problem$upper[free])) {
+    result$par <- ifelse(abs(result$par - bound) < 1e-9, bound, result$par)
+  }
   best <- evaluate(result$par)
   list(
     values = replace(start, free, result$par), loglik = best$loglik, score = best$score,
@@ -91,7 +95,8 @@ secant_update <- function(matrix, move, change) {
 # The observed information, from differences of the score that stay within the bounds.
 count_curvature <- function(problem, values, expected) {
   scale <- sqrt(diag(expected))
-  reach <- pmin(1e-3 / scale, 1e-2 * pmax(abs(values), 1e-2))
+  size <- pmax(abs(values), 1e-2)
+  reach <- pmax(pmin(1e-3 / scale, 1e-2 * size), 1e-6 * size)
   columns <- vapply(seq_along(values), function(j) {
     ends <- pmin(pmax(values[j] + c(-1, 1) * reach[j], problem$lower[j]), problem$upper[j])
     score <- function(x) colSums(count_score_cpp(problem, replace(values, j, x)))[-1]
@@ -152,24 +157,16 @@ profile_limit <- function(fit, j, side, root) {
   if (room == 0) {
     return(edge)
   }
-  inverse <- fit$optimum$inverse
-  curved <- inverse[j, j] > 0
-  path <- if (curved) side * inverse[, j] / inverse[j, j] else 0 * top$values
-  spread <- sqrt(if (curved) inverse[j, j] else 1 / fit$optimum$expected[j, j])
-  curvature <- if (all(fit$optimum$state == "estimated")) "observed" else "expected"
+  guide <- profile_guide(fit$optimum, j)
   near <- list(distance = 0, values = top$values)
   bracket <- c(0, Inf)
-  distance <- min(root * spread, room)
+  distance <- min(root * guide$spread, room)
   for (attempt in 1:40) {
     value <- if (distance == room) edge else top$values[j] + side * distance
-    start <- near$values + path * (distance - near$distance)
-    found <- profile_point(fit, j, value, start, near$values, fit$optimum[[curvature]])
-    # Far from the estimate its curvature and path mislead, and a stalled search looks like a fall.
+    start <- near$values + side * guide$path * (distance - near$distance)
+    found <- profile_point(fit, j, value, start, near$values, guide$curvature)
     if (attempt > 3 || top$loglik - found$loglik > root^2) {
-      for (again in list(found$values, near$values)) {
-        other <- profile_point(fit, j, value, again, near$values, NULL)
-        if (other$loglik > found$loglik) found <- other
-      }
+      found <- profile_again(fit, j, found, near$values)
     }
     reached <- sqrt(2 * max(top$loglik - found$loglik, 0))
     if (reached < root && distance == room) {
@@ -178,7 +175,7 @@ profile_limit <- function(fit, j, side, root) {
     bracket[1 + (reached > root)] <- distance
     if (reached < 2 * root) near <- list(distance = distance, values = found$values)
     newton <- distance - (root - reached) * reached / (side * found$score[j])
-    valid <- isTRUE(newton >= bracket[1] && newton <= min(bracket[2], 4 * distance) && reached > 0)
+    valid <- isTRUE(all(newton >= bracket[1], newton <= c(bracket[2], 4 * distance), reached > 0))
     if (valid && abs(reached - root) < 0.03) {
       return(top$values[[j]] + side * min(newton, room))
     }
@@ -188,6 +185,27 @@ profile_limit <- function(fit, j, side, root) {
     distance <- min(if (valid) newton else min(mean(bracket), 4 * distance), room)
   }
   if (is.finite(bracket[2])) NA_real_ else edge
+}
+
+# What the estimate's curvature says of the profile of parameter `j`: its `spread`, and the `path`
+# that all parameters take as it rises by one.
+profile_guide <- function(optimum, j) {
+  column <- optimum$inverse[, j]
+  curvature <- if (all(optimum$state == "estimated")) optimum$observed else optimum$expected
+  if (column[j] > 0) {
+    list(spread = sqrt(column[j]), path = column / column[j], curvature = curvature)
+  } else {
+    list(spread = 1 / sqrt(optimum$expected[j, j]), path = 0 * column, curvature = curvature)
+  }
+}
+
+# Far from the estimate that guide misleads, and a stalled search looks like a fall in likelihood.
+profile_again <- function(fit, j, found, known) {
+  for (start in list(found$values, known)) {
+    other <- profile_point(fit, j, found$values[j], start, known, NULL)
+    if (other$loglik > found$loglik) found <- other
+  }
+  found
 }
 
 # The best fit with parameter `j` at `value`. Without a `curvature`, that at the start is used.

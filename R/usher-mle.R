@@ -25,8 +25,8 @@
 #' says when the counts vary too much.
 #'
 #' `"quasi"` matches only the expected counts, by least squares with the model's covariance as
-#' weights. It is less precise when the model holds, but is not misled by extra variation, and
-#' accepts counts that the model cannot give. It has no likelihood, and so no AIC.
+#' weights. Extra variation misleads it much less, and it accepts counts that the model cannot give.
+#' It learns nothing from a stand at its steady state, and has no likelihood, and so no AIC.
 #'
 #' @section Standard errors:
 #' * `"fisher"`: the inverse of the observed information, which for `"quasi"` is scaled by the

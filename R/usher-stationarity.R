@@ -53,7 +53,7 @@ era_test <- function(rate, rows) {
     return(untested("needs plots measured at three visits"))
   }
   rows <- take_rows(rows, spanning & rows$expected > 0)
-  if (nrow(rows) == 0 || (rate != "growth" && sum(rows$observed) < 10)) {
+  if (sum(if (rate == "growth") rows$weight > 0 else rows$observed) < 10) {
     return(untested("too few events"))
   }
   era <- droplevels(rows$era)
@@ -77,7 +77,7 @@ era_test <- function(rate, rows) {
   df <- precision$rank
   units <- length(unique(unit))
   varies <- max(abs(centred[, 1])) > 1e-8 && max(information) > 1e-8 * sum(weight)
-  if (!varies || df == 0 || (!counted && units < df + 5)) {
+  if (!all(varies, df > 0, counted | units >= df + 5)) {
     return(untested("too little variation within plots"))
   }
   statistic <- sum(score * (precision$inverse %*% score))

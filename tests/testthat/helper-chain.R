@@ -38,7 +38,7 @@ chain_census <- function(trees = 2000, plots = 20, gaps = c(1, 1), mixed = FALSE
     listed <- c(listed, !born)
   }
   rows <- as.data.frame(data.table::rbindlist(rows))
-  as_census(rows, min_dbh = 10, quiet = TRUE) # ACTIONS
+  as_census(rows, min_dbh = 10, quiet = TRUE, actions = list(outlier = "keep", missed = "recruit"))
 }
 
 chain_breaks <- seq(10, 35, 5)
