@@ -93,40 +93,27 @@ harvest_policy <- function(model, timber, discount, cycle = NULL,
   remedy <- "Use fewer levels, sizes or price levels, or pool the species."
   check_limit(count * length(prices$levels), "dense_classes", remedy)
   check_limit(count * nsim * nrow(classes), "output_rows", "Use fewer levels or simulations.")
-  states <- as.matrix(expand.grid(grid$levels))
-  stands <- grid$profiles %*% t(states)
-
-  setup <- simulation_setup(
-    model, new_starts(stands), steps, area, environment,
-    covariates = covariates, seed = seed
-  )
-  shares <- run_simulation(setup, new_report(model, steps, "class"), nsim, threads)
-  runs <- list(sim = rep(seq_len(nsim), each = count), plot = rep(paste("state", 1:count), nsim))
-  report_notes(model, shares, runs)
-  grown <- matrix(bind_shares(shares)[[1]], nrow(classes))
-  transitions <- grid_transitions(grid, classes, grown, count)
-  expected <- rowMeans(matrix(grown, ncol = nsim))
-  dim(expected) <- dim(stands)
-
   process <- list(
     model = new_usher_model(model$blocks, model$step), classes = classes, grid = grid,
-    states = states, price_levels = prices$levels, price_transitions = prices$transitions,
-    transitions = transitions, discount_factor = factor, fixed_cost = timber$fixed_cost,
-    min_removal = min_removal, min_basal_area = min_basal_area
+    cycle = steps * model$step, discount = discount, discount_factor = factor,
+    price_levels = prices$levels, price_transitions = prices$transitions,
+    fixed_cost = timber$fixed_cost, min_removal = min_removal, min_basal_area = min_basal_area,
+    nsim = nsim, seed = resolve_seed(seed)
   )
-  worth <- tree_values(process) %*% t(prices$transitions)
-  unplaced <- crossprod(expected - stands %*% t(transitions), pmax(worth, 0))
-  settled <- factor * (unplaced + drop(classes$carbon %*% (expected - stands)))
-  rewards <- policy_rewards(process, stands, settled)
-  solution <- policy_iteration(rewards, transitions, prices$transitions, factor)
-  process$after_cut <- settled + factor * transitions %*% solution$value %*% t(prices$transitions)
-  policy <- c(
-    list(
-      policy = policy_table(process, stands, solution), cycle = steps * model$step,
-      discount = discount, rewards = rewards, nsim = nsim, seed = setup$seed
-    ),
-    process
-  )
+  # Costly cuts let the stand grow beyond the levels, which are then raised.
+  for (attempt in seq_len(if (is.list(levels)) 1 else 4)) {
+    policy <- solve_policy(process, area, environment, covariates, threads)
+    cramped <- policy$overflow > 0.05
+    if (!any(cramped)) break
+    process$grid$levels[cramped] <- lapply(process$grid$levels[cramped], `*`, 1.5)
+  }
+  if (any(cramped)) {
+    cli::cli_warn(c(
+      "Under the policy the stand outgrows the top level of {list_some(names(which(cramped)))}.",
+      i = "That growth is valued as if it were cut at no fixed cost. Give higher {.arg levels} as a
+           list, or check that the model limits crowding and that cuts can meet the limits."
+    ), class = "standmatrix_overflow")
+  }
   if (!is.null(start)) policy$value <- best_cuts(policy, start)$value
   stamp_format(structure(policy, class = "harvest_policy"), "harvest_policy")
 }
@@ -161,111 +148,6 @@ typical_covariates <- function(covariates, environment, call = caller_env()) {
     return(covariates)
   }
   c(as.list(covariates), lapply(choices, function(x) sort(x)[ceiling(length(x) / 2)]))
-}
-
-# The net value of cutting one tree: classes by price levels.
-tree_values <- function(process) {
-  process$classes$net_value + outer(process$classes$revenue, process$price_levels - 1)
-}
-
-# What cutting `stems` down to each column of `left` earns at each price; -Inf where it may not.
-cut_rewards <- function(process, stems, left) {
-  cut <- stems - left
-  classes <- process$classes
-  cutting <- colSums(abs(cut)) > 1e-9
-  allowed <- colSums(cut < -1e-9) == 0 &
-    drop(classes$volume %*% cut) >= process$min_removal - 1e-9 &
-    drop(classes$basal_area %*% left) >= process$min_basal_area - 1e-9
-  rewards <- crossprod(cut, tree_values(process)) - process$fixed_cost * cutting
-  rewards[cutting & !allowed, ] <- -Inf
-  rewards
-}
-
-# Rows run through the stand states within each price level.
-policy_rewards <- function(process, stands, settled) {
-  n <- ncol(stands)
-  rewards <- matrix(0, length(settled), n)
-  for (state in seq_len(n)) {
-    rows <- seq(state, length(settled), by = n)
-    rewards[rows, ] <- t(cut_rewards(process, stands[, state], stands) + settled)
-  }
-  rewards
-}
-
-# Howard's method. Stand and price move independently, so the joint chain is never formed.
-policy_iteration <- function(rewards, transitions, price_transitions, factor) {
-  n <- nrow(transitions)
-  rows <- seq_len(nrow(rewards))
-  price <- (rows - 1) %/% n + 1
-  ahead <- function(value) factor * transitions %*% matrix(value, n) %*% t(price_transitions)
-  target <- (rows - 1) %% n + 1
-  value <- numeric(length(rows))
-  first <- TRUE
-  repeat {
-    choices <- rewards + t(ahead(value))[price, , drop = FALSE]
-    best <- max.col(choices, ties.method = "first")
-    gains <- choices[cbind(rows, best)] > choices[cbind(rows, target)] + 1e-10 * max(abs(value))
-    if (!first && !any(gains)) {
-      return(list(target = target, value = matrix(value, n)))
-    }
-    first <- FALSE
-    target[gains] <- best[gains]
-    earned <- rewards[cbind(rows, target)]
-    for (sweep in seq_len(ceiling(log(1e-13) / log(factor)))) {
-      value <- earned + ahead(value)[cbind(target, price)]
-    }
-  }
-}
-
-policy_table <- function(process, stands, solution) {
-  n <- ncol(stands)
-  prices <- process$price_levels
-  state <- rep(seq_len(n), length(prices))
-  price <- rep(seq_along(prices), each = n)
-  removed <- function(column) {
-    stock <- drop(process$classes[[column]] %*% stands)
-    stock[state] - stock[solution$target]
-  }
-  area <- rowSums(process$states)
-  data.frame(
-    state = state, price = names(prices)[price], basal_area = area[state], target = solution$target,
-    volume = removed("volume"), revenue = unname(prices[price]) * removed("revenue"),
-    residual_basal_area = area[solution$target], value = c(solution$value),
-    probability = long_run_shares(process, solution$target + n * (price - 1))
-  )
-}
-
-# From an even start. Standing still half of the time keeps a cycle of states from oscillating.
-long_run_shares <- function(process, destination) {
-  shares <- rep(1 / length(destination), length(destination))
-  for (sweep in seq_len(5000)) {
-    cut <- matrix(sum_by(shares, destination, length(shares)), nrow(process$transitions))
-    change <- c(crossprod(process$transitions, cut) %*% process$price_transitions) - shares
-    shares <- shares + change / 2
-    if (sum(abs(change)) < 1e-10) break
-  }
-  shares
-}
-
-# For a stand between the states: cut each group to one of its levels or leave it, whichever earns
-# most now plus the interpolated value of what is left. Gives `cut` (classes by prices) and `value`.
-best_cuts <- function(policy, stems) {
-  grid <- policy$grid
-  area <- drop(group_areas(grid, policy$classes, stems))
-  options <- t(expand.grid(Map(function(at, own) c(own, at[at < own]), grid$levels, area)))
-  left <- stems * (options / pmax(area, 1e-300))[grid$group, , drop = FALSE]
-  corners <- grid_corners(grid, options)
-  spread <- matrix(0, ncol(options), nrow(policy$states))
-  for (corner in corners) spread[cbind(seq_len(ncol(options)), corner$state)] <- corner$weight
-  placed <- grid$profiles %*% t(spread %*% policy$states)
-  values <- cut_rewards(policy, stems, left) + spread %*% policy$after_cut +
-    policy$discount_factor *
-      crossprod(left - placed, pmax(tree_values(policy) %*% t(policy$price_transitions), 0))
-  best <- max.col(t(values), ties.method = "first")
-  list(
-    cut = stems - left[, best, drop = FALSE],
-    value = stats::setNames(values[cbind(best, seq_along(best))], names(policy$price_levels))
-  )
 }
 
 #' @rdname harvest_policy
@@ -309,12 +191,13 @@ print.harvest_policy <- function(x, ...) {
       if (sum(weight) > 1e-6) sum(weight * value) / sum(weight) else NA_real_
     }
     c(
-      "Time %" = 100 * sum(rows$probability), "Cut %" = 100 * mean_of(cutting),
+      "Time %" = 100 * sum(rows$probability), "Cutting %" = 100 * mean_of(cutting),
       "Cut m\u00b3" = mean_of(rows$volume, cutting),
       "Left m\u00b2" = mean_of(rows$residual_basal_area, cutting), Value = mean_of(rows$value)
     )
   }, numeric(5)))
-  print(cbind(Price = x$price_levels, round(table, 1), "Initial stand" = round(x[["value"]] %||% numeric(), 1)), na.print = "")
+  table <- round(cbind(table, "Initial stand" = x[["value"]]), 1)
+  print(cbind(Price = x$price_levels, table), na.print = "")
   invisible(x)
 }
 

@@ -11,6 +11,9 @@
 #' * `harvest_thinning()` removes a share of the basal area, starting with the largest trees, the
 #'   smallest, or evenly.
 #'
+#' In `simulate()` and in the bands of `predict()`, a rule takes the shares of each class that it
+#' takes from the mean projection.
+#'
 #' @param dbh A number: the diameter limit in cm.
 #' @param share A number from 0 to 1: the share of the trees above the limit, or of the basal area,
 #'   to remove.

@@ -130,6 +130,7 @@ as.data.frame.harvest_schedule <- function(x, ...) x$cuts
 # Figure 4 of Pyy et al. (2017). `stands` has `panel`, `species`, `lower`, `dbh`, `cut` and `left`.
 plot_cut_and_left <- function(stands) {
   stands$upper <- 2 * stands$dbh - stands$lower
+  stands <- stands[stands$lower <= max(stands$lower[stands$cut + stands$left > 0]), ]
   bars <- rbind(
     cbind(stands, fate = "Left", bottom = 0, top = stands$left),
     cbind(stands, fate = "Cut", bottom = stands$left, top = stands$left + stands$cut)

@@ -20,6 +20,7 @@ struct Site {
     scenario.competitor_totals = glue::to_matrix(given["competitor_totals"]);
     scenario.competitors_larger = glue::to_matrix(given["competitors_larger"]);
     scenario.competitors_by_size = glue::to_matrix(given["competitors_by_size"]);
+    scenario.competitors_by_species = glue::to_matrix(given["competitors_by_species"]);
     scenario.period = {glue::to_int_vector(given["period"])};
   }
 

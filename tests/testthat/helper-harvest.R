@@ -60,3 +60,29 @@ mixed_timber <- function(...) {
   )
   thinning_timber(prices, ...)
 }
+
+selection_stand <- 220 * 0.62^(0:7)
+
+# The thinning model in plain R: the present value of cutting `shares` (classes by cuts) in `years`.
+plain_thinning <- function(shares, years, discount = 0.03) {
+  x <- thinning_dbh
+  worth <- 58.44 * thinning_sawlog(x) + 16.56 * (thinning_volume(x) - thinning_sawlog(x))
+  stems <- thinning_stand
+  value <- 0
+  for (year in seq(0, max(years), 5)) {
+    cut <- if (year %in% years) stems * shares[, years == year] else 0
+    value <- value + sum(worth * cut) / (1 + discount)^year
+    stems <- stems - cut
+    area <- sum(stems * pi * (x / 200)^2)
+    up <- stems * c(pmax(0, 0.7 - 0.01 * x - 0.011 * area)[-11], 0)
+    stems <- stems * (1 - 0.005 - 0.012 * area / x) - up + c(0, up[-11])
+  }
+  value
+}
+
+# The derivative of `fun` by central differences: a row for each of `x`.
+harvest_differences <- function(fun, x, step = 1e-6) {
+  do.call(rbind, lapply(seq_along(x), function(i) {
+    (fun(replace(x, i, x[i] + step)) - fun(replace(x, i, x[i] - step))) / (2 * step)
+  }))
+}

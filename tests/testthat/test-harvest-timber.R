@@ -1,0 +1,57 @@
+timber_prices_used <- c(sawlog = 60, pulpwood = 20)
+
+test_that("the spline is not-a-knot", {
+  x <- c(7.5, 12.5, 17.5, 25, 27.5, 32.5, 40)
+  y <- c(0.02, 0.08, 0.11, 0.09, 0.1, 0.14, 0.12)
+  basis <- function(at) cbind(outer(at, 0:3, `^`), pmax(outer(at, x[3:5], `-`), 0)^3)
+  at <- seq(7.5, 40, 0.5)
+  timber <- harvest_timber(rev(x), 0, rev(y), timber_prices_used)
+  expect_equal(predict(timber, at)$pulpwood, drop(basis(at) %*% solve(basis(x), y)))
+  expect_equal(not_a_knot(1:4, (1:4)^3, 2.5), 2.5^3)
+  expect_equal(not_a_knot(1:3, (1:3)^2, c(1.5, 4)), c(2.25, 15))
+  expect_equal(not_a_knot(1:2, c(3, 5), c(0, 1.5, 3)), c(1, 4, 7))
+})
+
+test_that("volumes are never negative, and leaving the table is reported", {
+  dbh <- seq(7.5, 32.5, 5)
+  timber <- harvest_timber(dbh, c(0, 0, 0, 0.3, 0.5, 0.8), 0.1, timber_prices_used)
+  expect_lt(min(not_a_knot(dbh, c(0, 0, 0, 0.3, 0.5, 0.8), 8:32)), 0)
+  expect_equal(min(predict(timber, 8:32)$sawlog), 0)
+  expect_warning(predict(timber, 40), "does not reach dbh 40")
+})
+
+test_that("volumes, prices and costs may differ by species, in every form", {
+  table <- data.frame(
+    species = rep(c("fir", "oak"), each = 2), dbh = c(10, 30, 10, 50), sawlog = c(0, 1, 0, 4),
+    pulpwood = 0.5
+  )
+  by_frame <- harvest_timber(
+    table,
+    prices = data.frame(species = c("oak", "fir"), sawlog = c(100, 50), pulpwood = 10),
+    variable_cost = list(fir = 4, oak = function(dbh) 100 / dbh)
+  )
+  by_list <- harvest_timber(
+    sawlog = list(fir = function(d) max(d - 10, 0) / 20, oak = function(d) (d - 10) / 10),
+    pulpwood = 0.5, variable_cost = list(fir = 4, oak = 5),
+    prices = list(fir = c(pulpwood = 10, sawlog = 50), oak = c(100, 10))
+  )
+  trees <- predict(by_frame, c(20, 20), c("fir", "oak"))
+  expect_equal(trees$revenue, c(30, 105))
+  expect_equal(trees$cost, c(4, 7.5))
+  expect_equal(predict(by_list, c(20, 20), c("fir", "oak")), trees)
+  expect_error(predict(by_frame, 20, "ash"), "no `sawlog` for the species")
+  expect_error(predict(by_frame, 20), "differs by species")
+  expect_output(print(by_frame), "a table from 10 to 50 cm \\(oak\\)")
+  expect_s3_class(plot(by_frame), "ggplot")
+})
+
+test_that("faulty timber is refused", {
+  expect_error(harvest_timber(1:3, 1:2, 0, timber_prices_used), "length 1 or 3")
+  expect_error(harvest_timber(c(1, 1), 1:2, 0, timber_prices_used), "repeats")
+  expect_error(harvest_timber(NULL, 1:2, 0, timber_prices_used), "with their `dbh`")
+  expect_error(harvest_timber(1:2, c(1, -1), 0, timber_prices_used), "at least 0")
+  expect_error(harvest_timber(1:2, 1:2, 0, c(saw = 1, pulp = 2)), "must be named")
+  expect_error(thinning_timber(carbon_price = 10), "needs `traits`")
+  broken <- harvest_timber(sawlog = function(dbh) 1 / (dbh - 20), pulpwood = 0, prices = 1:2)
+  expect_error(predict(broken, 20), "not finite at dbh 20")
+})
