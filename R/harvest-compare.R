@@ -30,6 +30,9 @@ harvest_compare <- function(model, initial, timber, discount, horizon, min_remov
   check_numbers(discount, 0)
   check_numbers(min_removal, 0)
   for (rate in discount[discount >= 1]) check_discount(rate)
+  check_model(model)
+  # Volume functions may use objects that a worker process lacks.
+  timber$classes <- timber_classes(timber, model)
   table <- expand.grid(
     discount = unique(discount), min_removal = unique(min_removal), KEEP.OUT.ATTRS = FALSE
   )

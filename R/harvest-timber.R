@@ -221,9 +221,12 @@ timber_trees <- function(timber, species, dbh, call) {
 }
 
 # The classes of a model with their timber, the value of one tree's `carbon`, and the `net_value`
-# of cutting it.
+# of cutting it. `timber$classes` holds them where they have been worked out beforehand.
 timber_classes <- function(timber, model, call = caller_env()) {
   check_timber(timber, call = call)
+  if (!is.null(timber[["classes"]])) {
+    return(timber$classes)
+  }
   classes <- model_classes(model)
   classes <- cbind(classes, timber_trees(timber, classes$species, classes$dbh, call)[-1])
   if (all(classes$volume == 0)) {

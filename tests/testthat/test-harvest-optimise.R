@@ -82,7 +82,7 @@ test_that("with given dates, a linear model matches its linear program", {
   model <- thinning_model(0)
   trees <- predict(thinning_timber(), thinning_dbh)
   power <- function(steps) Reduce(`%*%`, rep(list(as.matrix(model)), steps), diag(11))
-  steps <- c(2, 4, 8)
+  steps <- c(3, 4, 8)
   blocks <- function(block) do.call(cbind, lapply(1:3, block))
   stock <- lapply(1:3, function(k) {
     blocks(function(j) if (j <= k) power(steps[k] - steps[j]) else matrix(0, 11, 11))
@@ -195,7 +195,7 @@ test_that("failures are reported as what they are", {
   expect_false(early$converged)
   expect_gte(min(early$cuts$volume), 50)
   expect_no_match(paste(utils::capture.output(early), collapse = " "), "best|optimal")
-  expect_warning(best_thinning(30, model = thinning_model(5), max_cuts = 1), "held at the bound")
+  expect_warning(best_thinning(30, model = thinning_model(5), years = 30), "held at the bound")
 })
 
 test_that("a comparison holds the schedule of every combination", {

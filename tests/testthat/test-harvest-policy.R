@@ -12,9 +12,12 @@ test_that("the policy matches MDPtoolbox on the same matrices", {
   moves <- vapply(seq_len(n), function(target) {
     chain %x% matrix(policy$transitions[target, ], n, n, byrow = TRUE)
   }, matrix(0, 2 * n, 2 * n))
-  peer <- MDPtoolbox::mdp_policy_iteration(moves, pmax(policy$rewards, -1e9), 1.03^-5)
-  expect_equal(policy$policy$value, as.vector(peer$V), tolerance = 1e-10)
+  rewards <- pmax(policy$rewards, -1e9)
+  # Its policy iteration stops once the set of actions in use repeats, which can be too soon.
+  utils::capture.output(peer <- MDPtoolbox::mdp_value_iteration(moves, rewards, 1.03^-5, 1e-8))
+  value <- MDPtoolbox::mdp_eval_policy_matrix(moves, rewards, 1.03^-5, peer$policy)
   expect_equal(policy$policy$target, as.vector(peer$policy))
+  expect_equal(policy$policy$value, as.vector(value), tolerance = 1e-10)
   cuts <- policy$policy[policy$policy$target != policy$policy$state, ]
   expect_gte(min(cuts$volume), 20)
   expect_true(all(policy$states[cuts$target, ] <= policy$states[cuts$state, ]))
@@ -25,9 +28,9 @@ test_that("a linear model with a group for each class matches induction on singl
   levels <- list(0:2, c(0, 2, 6), c(0, 3, 9))
   policy <- harvest_policy(
     model, thinning_timber(), 0.03,
-    price_levels = c(0.7, 1.3), sizes = c(20, 30), levels = levels, area = Inf, nsim = 1, seed = 1
+    price_levels = c(0.9, 1.1), sizes = c(20, 30), levels = levels, area = Inf, nsim = 1, seed = 1
   )
-  now <- outer(predict(thinning_timber(), c(15, 25, 35))$revenue, c(0.7, 1.3))
+  now <- outer(predict(thinning_timber(), c(15, 25, 35))$revenue, c(0.9, 1.1))
   value <- now
   for (step in 1:300) value <- pmax(now, drop(rowMeans(value) %*% as.matrix(model)) / 1.03^5)
   stand <- c(40, 10, 5)

@@ -89,7 +89,7 @@ test_that("problems without an answer are reported", {
   }
   expect_error(harvest_sustained(selection_model(), timber, 3, 10), "discount = 0.03")
   expect_warning(
-    early <- harvest_sustained(selection_model(), timber, 0, 10, "yield", max_evaluations = 1),
+    early <- harvest_sustained(mixed_model(), mixed_timber(), 0.02, 10, max_evaluations = 1),
     "stopped early"
   )
   expect_false(early$converged)
