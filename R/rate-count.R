@@ -106,5 +106,6 @@ rate_values.recruitment_fit <- function(rate, data, context) { # nolint: object_
   if (context$role == "establishment") {
     return(stats::plogis(-link(rate$zero_design, coefficients$zero)))
   }
-  recruit_yield_cpp(0, rate$survival, context$step)[, 2] * exp(link(rate$design, coefficients$count))
+  per_step <- recruit_yield_cpp(0, rate$survival, context$step)[, 2]
+  per_step * exp(link(rate$design, coefficients$count))
 }

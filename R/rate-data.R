@@ -24,8 +24,8 @@ rate_data <- function(census, variables = character(), groups = NULL, call = cal
   intervals$tree_id <- group_ids(intervals[c("plot_id", "tree")])
   # Dates give a period its true length, which the visits' years only round.
   trees <- tabulate(intervals$period, nrow(periods))
-  drift <- sum_by(intervals$years - periods$years[intervals$period], intervals$period, nrow(periods))
-  periods$years <- periods$years + drift / pmax(trees, 1)
+  longer <- intervals$years - periods$years[intervals$period]
+  periods$years <- periods$years + sum_by(longer, intervals$period, nrow(periods)) / pmax(trees, 1)
   data <- list(intervals = intervals, periods = periods, min_dbh = census_min_dbh(census))
   add_variables(data, census, visits, starts, variables, groups)
 }

@@ -88,8 +88,16 @@ check_design_rank <- function(x, names, arg, call) {
   }
 }
 
+# poly(x, y) takes a lone y for the degree, so a single row is evaluated twice over.
+twice_over <- function(evaluate, design, data, ...) {
+  evaluate(design, data[c(1, 1), , drop = FALSE], ...)[1, , drop = FALSE]
+}
+
 design_matrix <- function(design, data, call = caller_env()) {
   check_columns(data, design$variables, "newdata", call)
+  if (nrow(data) == 1) {
+    return(twice_over(design_matrix, design, data, call))
+  }
   values <- tryCatch(
     stats::model.frame(design$terms, data, na.action = stats::na.pass, xlev = design$levels),
     error = function(error) {
@@ -125,6 +133,9 @@ column_variables <- function(design) {
 
 # The factor of each column that comes from variables of one kind, the others being set to 1.
 design_factor <- function(design, data, kind, call) {
+  if (nrow(data) == 1) {
+    return(twice_over(design_factor, design, data, kind, call))
+  }
   kinds <- variable_kinds(design)
   values <- design$template[rep(1, nrow(data)), , drop = FALSE]
   expressions <- as.list(attr(design$terms, "predvars"))[-1]
@@ -189,5 +200,6 @@ design_table <- function(rate, design, coefficients, context, ...) {
 }
 
 design_features <- function(design, covariates, call) {
-  design_factor(design, covariates, "covariate", call)[, design_columns(design)$feature, drop = FALSE]
+  x <- design_factor(design, covariates, "covariate", call)
+  x[, design_columns(design)$feature, drop = FALSE]
 }

@@ -132,7 +132,8 @@ update.rate_fit <- function(object, form, ...) {
 
 #' @rdname rate_fit
 #' @export
-tidy.rate_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+tidy.rate_fit <- function(x, conf.int = FALSE, # nolint: object_name_linter.
+                          conf.level = 0.95, ...) { # nolint: object_name_linter.
   check_flag(conf.int)
   check_level(conf.level)
   estimate <- unname(x$coefficients)

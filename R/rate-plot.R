@@ -17,7 +17,8 @@ rate_axes <- c(
 )
 
 rate_plot <- function(points, line) {
-  ggplot2::ggplot(points, ggplot2::aes(.data$x, .data$rate, ymin = .data$lower, ymax = .data$upper)) +
+  mapping <- ggplot2::aes(.data$x, .data$rate, ymin = .data$lower, ymax = .data$upper)
+  ggplot2::ggplot(points, mapping) +
     ggplot2::geom_ribbon(data = line, fill = plot_colours[["model"]], alpha = 0.2) +
     ggplot2::geom_line(data = line, colour = plot_colours[["model"]], linewidth = 0.8) +
     ggplot2::geom_pointrange(colour = plot_colours[["data"]], size = 0.25) +

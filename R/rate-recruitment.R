@@ -14,8 +14,8 @@
 #' With annual survival \eqn{s}, \eqn{n} trees yield \eqn{n((s + r)^t - s^t)} live recruits after
 #' \eqn{t} years, and the per-capita rate \eqn{r} makes the total equal the number seen. Recruits in
 #' plots that lacked the species count too. Where `mortality` gives recruits a survival \eqn{u} of
-#' their own, the yield is \eqn{n r ((u + r)^t - s^t) / (u + r - s)}. The `"ratio"` is that of Picard
-#' and Liang; it is too low over long intervals.
+#' their own, the yield is \eqn{n r ((u + r)^t - s^t) / (u + r - s)}. The `"ratio"` is that of
+#' Picard and Liang; it is too low over long intervals.
 #'
 #' A formula may use the stand indices of [rate_linear()] and the columns of [census_visits()]. The
 #' same terms set the chance of an excess zero unless others follow a bar, as in

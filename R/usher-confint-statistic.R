@@ -13,7 +13,8 @@ flatten_statistic <- function(x, model, call) {
     keys <- intersect(names(x), c("year", "class", "dbh", "lower", "upper", "width"))
     values <- setdiff(names(x)[vapply(x, is.numeric, logical(1))], keys)
     species <- x[["species"]] %||% species
-    rows <- do.call(paste, c(unname(x[intersect(keys, c("year", "class", "width"))]), sep = ", "))
+    labelled <- intersect(keys, c("year", "width", if ("dbh" %in% keys) "dbh" else "class"))
+    rows <- do.call(paste, c(unname(as.list(x[labelled])), sep = ", "))
     labels <- paste0(rep(values, each = nrow(x)), if (length(rows) > 0) paste0("[", rows, "]"))
     x <- stats::setNames(unlist(x[values], use.names = FALSE), labels)
   } else if (is.matrix(x)) {
@@ -22,7 +23,9 @@ flatten_statistic <- function(x, model, call) {
   } else if (is.list(x)) {
     x <- unlist(x)
   }
-  if (!is.numeric(x) || length(x) == 0) abort_argument(x, "a function that returns numbers", "statistic", call)
+  if (!is.numeric(x) || length(x) == 0) {
+    abort_argument(x, "a function that returns numbers", "statistic", call)
+  }
   by_species <- identical(names(x), known)
   list(
     value = as.numeric(x), species = rep_len(if (by_species) known else species, length(x)),
@@ -33,7 +36,8 @@ flatten_statistic <- function(x, model, call) {
 # The statistic for each draw, as a matrix of draws by values, and the state of each draw.
 draw_values <- function(fit, draws, size, plan, call) {
   block <- fit$blocks[[1]]
-  if (is.null(plan$statistic) && length(fit$blocks) == 1 && !is.null(block$fixed) && !is_outside(fit)) {
+  compiled <- length(fit$blocks) == 1 && !is.null(block$fixed) && !is_outside(fit)
+  if (is.null(plan$statistic) && compiled) {
     result <- parameter_lambdas(block, fit$step, draws$parameters, plan$threads, call)
     draws$state[result$capped & draws$state == "fitted"] <- "capped"
     values <- matrix(result$lambda)
@@ -54,10 +58,10 @@ draw_values <- function(fit, draws, size, plan, call) {
 # The full fit has given any warning already, and errors are counted as failures.
 draw_statistic <- function(i, fit, draws, plan) {
   tryCatch(
-    suppressMessages(suppressWarnings({
+    suppressMessages(suppressWarnings(quiet_roots({
       model <- draw_model(i, fit, draws)
       if (!is.null(model)) model_statistic(model, plan)
-    })),
+    }))),
     error = function(error) NULL
   )
 }

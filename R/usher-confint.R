@@ -4,8 +4,8 @@
 #' other function of the model.
 #'
 #' @section Methods:
-#' * `"bootstrap"` refits every rate to resampled data. It keeps the classes, and the mortality curve
-#'   that AIC chose for the whole data.
+#' * `"bootstrap"` refits every rate to resampled data. It keeps the classes, and the mortality
+#'   curve that AIC chose for the whole data.
 #' * `"delta"` is the estimate plus or minus a multiple of its standard error.
 #' * `"montecarlo"` draws the parameters from a normal law.
 #'
@@ -111,8 +111,8 @@ species_interval <- function(species, plan) {
   tryCatch(
     fit_interval(species$fit, species$estimate, plan, NULL),
     standmatrix_too_few = function(error) {
-      table <- interval_rows(matrix(NA_real_, 1, 3), list(kind = plan$resample, count = 1L), "failed")
-      list(table = table, draws = NULL, state = "failed")
+      units <- list(kind = if (plan$resample == "auto") "tree" else plan$resample, count = 1L)
+      list(table = interval_rows(matrix(NA_real_, 1, 3), units, "failed"), state = "failed")
     }
   )
 }
@@ -122,7 +122,8 @@ fit_interval <- function(fit, estimate, plan, call) {
   evaluate <- function(draws) draw_values(fit, draws, length(estimate), plan, call)
   critical <- stats::qt((1 + plan$level) / 2, units$count - 1)
   if (plan$method == "bootstrap") {
-    draws <- evaluate(resampled_draws(fit, units, plan$replicates, plan$seed, plan$threads, 0, call))
+    draws <- resampled_draws(fit, units, plan$replicates, plan$seed, plan$threads, 0, call)
+    draws <- evaluate(draws)
     critical <- critical * sqrt(units$count / (units$count - 1))
     left_out <- if (plan$type == "bca") {
       evaluate(jackknife_draws(fit, units, 200, plan$threads, call))$values
@@ -141,7 +142,7 @@ fit_interval <- function(fit, estimate, plan, call) {
       state <- c(draws$state, state[state != "fitted"])
     }
   }
-  if (all(is.na(bounds))) abort_too_few(fit, "too little data: no replicate could be refitted", call)
+  if (all(is.na(bounds))) abort_too_few(fit, "too little data to refit any replicate", call)
   list(table = interval_rows(bounds, units, state), draws = draws$values, state = state)
 }
 

@@ -9,7 +9,7 @@ is_outside <- function(fit) isTRUE(fit$blocks[[1]]$classwise$outside)
 
 # Replicates of the bootstrap or, with `groups`, of the jackknife. All species share the draw of
 # units. One that vanishes from a replicate while others remain keeps its fitted rates there.
-resampled_draws <- function(fit, units, replicates, seed, threads, groups = 0, call = caller_env()) {
+resampled_draws <- function(fit, units, replicates, seed, threads, groups, call) {
   refits <- lapply(fit$blocks, refit_block, units, replicates, seed, threads, groups, call)
   states <- matrix(unlist(lapply(refits, function(x) match(x$state, replicate_states))), replicates)
   parameters <- do.call(rbind, lapply(unname(refits), `[[`, "parameters"))
@@ -67,8 +67,11 @@ draw_model <- function(i, fit, draws) {
     replicate_counts_cpp(draws$units$count, draws$seed, i, draws$groups)
   }
   blocks <- Map(function(block, values) {
-    own <- if (is.null(counts)) block$classwise else refit_outside(block, fit$settings, draws$units, counts)
-    if (is.null(counts) || !is.null(own)) rebuild_block(block, values, fit$step, own)
+    if (is.null(counts)) {
+      return(rebuild_block(block, values, fit$step))
+    }
+    own <- refit_outside(block, fit$settings, draws$units, counts)
+    if (!is.null(own)) rebuild_block(block, values, fit$step, own)
   }, fit$blocks, parameters)
   if (all(lengths(blocks) > 0)) new_usher_model(blocks, fit$step)
 }
@@ -91,7 +94,7 @@ model_draws <- function(fit, replicates, method = c("bootstrap", "montecarlo"), 
   seed <- resolve_seed(seed, call)
   units <- resampling_units(fit, "auto", NULL, call)
   draws <- if (method == "bootstrap") {
-    resampled_draws(fit, units, replicates, seed, threads, call = call)
+    resampled_draws(fit, units, replicates, seed, threads, 0, call)
   } else {
     normal_draws(fit, parameter_spread(fit, units, threads, call)$root, replicates, seed)
   }
@@ -100,7 +103,7 @@ model_draws <- function(fit, replicates, method = c("bootstrap", "montecarlo"), 
     label = "Drawing models", call = call
   )
   failed <- lengths(models) == 0
-  if (all(failed)) cli::cli_abort("No replicate could be refitted; the data are too few.", call = call)
+  if (all(failed)) abort_too_few(fit, "too little data to refit any replicate", call)
   lost <- sum(draws$state == "lost_species")
   if (any(failed) || lost > 0) {
     cli::cli_warn(

@@ -10,8 +10,8 @@ fit_block <- function(data, settings, call) {
   if (any(data$intervals$dbh + 1e-9 < lower & lower > data$min_dbh, na.rm = TRUE)) {
     data <- raise_threshold(data, lower)
     notes <- paste0(
-      count_of(data$below, "interval"), " below ", lower, " cm left out; trees that reach it count ",
-      "as recruits."
+      count_of(data$below, "interval"), " below ", lower,
+      " cm left out; trees that reach it count as recruits."
     )
   }
   if (length(settings$breaks) > 2 && settings$breaks[2] <= data$min_dbh) {

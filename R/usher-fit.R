@@ -66,7 +66,9 @@ usher_fit <- function(census, species = NULL, by_species = FALSE, width = NULL, 
   check_flag(by_species)
   check_number(width, 0, open = TRUE, null = TRUE)
   if (!is.null(breaks)) check_breaks(breaks)
-  if (!is.null(width) && !is.null(breaks)) cli::cli_abort("Give {.arg width} or {.arg breaks}, not both.")
+  if (!is.null(width) && !is.null(breaks)) {
+    cli::cli_abort("Give {.arg width} or {.arg breaks}, not both.")
+  }
   check_number(step, 0, open = TRUE)
   check_form(growth, character())
   check_form(mortality, mortality_forms)
@@ -132,7 +134,7 @@ fit_members <- function(species, known, call) {
   members <- lapply(species, match_species, known, call)
   repeated <- unique(unlist(members)[duplicated(unlist(members))])
   if (length(repeated) > 0) {
-    cli::cli_abort("{.val {repeated}} {?is/are} in more than one group of {.arg species}.", call = call)
+    cli::cli_abort("{.val {repeated}} {?is/are} in more than one group.", call = call)
   }
   members
 }
@@ -175,7 +177,10 @@ fit_populations <- function(data, settings, call) {
 one_line <- function(text) gsub("\\s+", " ", cli::ansi_strip(text))
 
 try_fit_block <- function(data, settings) {
-  tryCatch(fit_block(data, settings, NULL), error = function(error) simpleError(conditionMessage(error)))
+  tryCatch(
+    fit_block(data, settings, NULL),
+    error = function(error) simpleError(conditionMessage(error))
+  )
 }
 
 report_populations <- function(blocks, left_out, failures) {

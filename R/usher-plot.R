@@ -79,7 +79,8 @@ plot_model_rates <- function(x, shown, stand, covariates) {
 class_line <- function(rates, kind, block, step) {
   living <- 1 - rates$mortality
   moving <- if (block$combine == "additive") rates$upgrowth else rates$upgrowth / living
-  rate <- if (kind == "growth") moving * (rates$upper - rates$lower) / step else 1 - living^(1 / step)
+  width <- rates$upper - rates$lower
+  rate <- if (kind == "growth") moving * width / step else 1 - living^(1 / step)
   data.frame(x = rates$dbh, rate = rate, lower = rate, upper = rate)[is.finite(rate), ]
 }
 

@@ -183,7 +183,7 @@ print.summary.usher_model <- function(x, ...) {
   if (length(model$blocks) > 1) {
     for (name in names(model$blocks)) {
       block <- model$blocks[[name]]
-      lines <- if (inherits(model, "usher_fit")) c(block$notes, block$cautions) else block_lines(block)
+      lines <- if (is.null(block$fits)) block_lines(block) else c(block$notes, block$cautions)
       print_lines(paste0(name, ": ", lines, recycle0 = TRUE))
     }
   } else if (inherits(model, "usher_fit")) {

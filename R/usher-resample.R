@@ -18,7 +18,9 @@ resampling_units <- function(fit, resample, region, call) {
   }
   plots <- unique(ids("plot_id"))
   by_plot <- !is.character(fit$settings$recruitment)
-  if (resample == "auto") resample <- if (by_plot || length(plots) >= fewest_plots) "plot" else "tree"
+  if (resample == "auto") {
+    resample <- if (by_plot || !is.null(region) || length(plots) >= fewest_plots) "plot" else "tree"
+  }
   if (resample == "tree" && (by_plot || !is.null(region))) {
     cli::cli_abort(c(
       "Trees cannot be resampled with {if (by_plot) 'a recruitment formula' else 'regions'}.",

@@ -43,7 +43,7 @@ for (i in seq_len(nrow(settings))) {
     unlist(suppressWarnings(usher_confint(usher_fit(census)))[c("estimate", "lower", "upper")])
   })
   cat(sprintf(
-    "%4d trees, %5s intervals, %-16s covered %.1f%% (too low %.1f%%, too high %.1f%%), bias %+.5f\n",
+    "%4d trees, %5s intervals, %-16s covered %.1f%% (low %.1f%%, high %.1f%%), bias %+.5f\n",
     setting$trees, if (setting$mixed) "mixed" else "equal",
     if (setting$plot_sd > 0) "plot effects:" else "no plot effects:",
     100 * mean(bounds[2, ] <= truth$lambda & truth$lambda <= bounds[3, ]),

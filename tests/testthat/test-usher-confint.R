@@ -92,7 +92,8 @@ test_that("results are identical for any threads or workers, and leave R's strea
   rows$species <- c("ash", "elm")[rows$tree %/% 20 %% 2 + 1]
   census <- table_census(rows)
   run <- function(threads, ...) {
-    usher_confint(usher_fit(census, ...), replicates = 101, seed = 5, threads = threads, type = "bca")
+    fit <- usher_fit(census, ...)
+    usher_confint(fit, replicates = 101, seed = 5, threads = threads, type = "bca")
   }
   before <- .Random.seed
   pooled <- run(1)

@@ -79,7 +79,8 @@ test_that("with other intervals, proportions maximise the likelihood under matri
   }
   best <- plogis(optim(rep(-3, 5), loss, method = "BFGS", control = list(reltol = 1e-14))$par)
   rates <- usher_rates(usher_fit(census, breaks = seq(10, 25, 5), estimator = "proportion"))
-  expect_equal(c(rates$mortality, (rates$upgrowth / (1 - rates$mortality))[1:2]), best, tolerance = 1e-4)
+  moving <- rates$upgrowth / (1 - rates$mortality)
+  expect_equal(c(rates$mortality, moving[1:2]), best, tolerance = 1e-4)
 })
 
 test_that("empty classes, rates at their bounds, shrinkage and jumps are named", {
