@@ -42,14 +42,11 @@ plot_mosaic_matrices <- function(fits, level) {
   tiles <- tiles[order(match(tiles$variable, names(fits))), ]
   tiles$panel <- in_order(paste0(tiles$variable, ": ", tiles$panel))
   few <- names(fits)[vapply(fits, \(fit) nrow(fit$states) <= 12, logical(1))]
+  labelled <- tiles[tiles$variable %in% few, ]
   ggplot2::ggplot(tiles, ggplot2::aes(.data$to, .data$from)) +
     ggplot2::geom_tile(ggplot2::aes(fill = 100 * .data$value)) +
-    ggplot2::geom_text(
-      ggplot2::aes(label = round(100 * .data$value), colour = .data$value > 0.4),
-      data = tiles[tiles$variable %in% few, ], size = 3, show.legend = FALSE
-    ) +
+    tile_labels(labelled, round(100 * labelled$value), labelled$value > 0.4) +
     ggplot2::facet_wrap("panel", ncol = 2, scales = "free") +
-    ggplot2::scale_colour_manual(values = c("TRUE" = "white", "FALSE" = "black")) +
     ggplot2::scale_fill_gradient(
       "Percent",
       low = "white", high = plot_colours[["model"]], limits = c(0, 100),
@@ -59,8 +56,17 @@ plot_mosaic_matrices <- function(fits, level) {
     ggplot2::scale_y_discrete(
       limits = rev, labels = state_axis_labels, guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
-    ggplot2::labs(x = sprintf("State after %s years", format(fits[[1]]$settings$step)), y = "From") +
+    ggplot2::labs(x = sprintf("To, %s years later", format(fits[[1]]$settings$step)), y = "From") +
     plot_theme()
+}
+
+tile_labels <- function(tiles, labels, dark) {
+  tiles$label <- labels
+  tiles$ink <- c("black", "white")[dark + 1]
+  list(
+    ggplot2::geom_text(ggplot2::aes(label = .data$label, colour = .data$ink), tiles, size = 3),
+    ggplot2::scale_colour_identity()
+  )
 }
 
 in_order <- function(x) factor(x, unique(x))
@@ -137,10 +143,14 @@ plot.mosaic_equilibrium <- function(x, ...) {
 #' @rdname mosaic-plots
 #' @export
 plot.mosaic_validation <- function(x, ...) {
-  check_class(attr(x, "shares"), "data.frame", "there, as mosaic_validate() left it")
+  if (is.null(attr(x, "shares"))) {
+    cli::cli_abort("{.arg x} has lost its shares. Plot the whole result of {.fn mosaic_validate}.")
+  }
   table <- mosaic_plot_table(x, attr(x, "shares"))
   table$panel <- in_order(paste0(table$variable, ": split by ", table$split))
   ggplot2::ggplot(table, ggplot2::aes(.data$predicted, .data$observed)) +
+    # The mirrored points give both axes the same range.
+    ggplot2::geom_blank(ggplot2::aes(.data$observed, .data$predicted)) +
     ggplot2::geom_abline(colour = plot_colours[["muted"]]) +
     ggplot2::geom_point(ggplot2::aes(colour = .data$forecast, shape = .data$forecast), size = 2) +
     ggplot2::facet_wrap("panel", ncol = 2, scales = "free") +

@@ -147,7 +147,7 @@ fold_totals <- function(p, fold) {
     observed = sum_by(test$count, test$to, size),
     model = as.vector(pair_forecasts(p, test) %*% test$count),
     unchanged = sum_by(test$count, test$from, size),
-    log_score = c(sum(test$count * log(pair_probabilities(p, test))), sum(test$count * log(unchanged)))
+    log_score = as.vector(test$count %*% log(cbind(pair_probabilities(p, test), unchanged)))
   )
 }
 

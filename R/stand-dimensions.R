@@ -173,7 +173,7 @@ plot_signed_matrix <- function(values, title) {
   )
   ggplot2::ggplot(cells, ggplot2::aes(.data$column, .data$row)) +
     ggplot2::geom_tile(ggplot2::aes(fill = .data$value)) +
-    ggplot2::geom_text(ggplot2::aes(label = sprintf("%.2f", .data$value)), size = 3) +
+    tile_labels(cells, format(round(cells$value, 2), trim = TRUE), abs(cells$value) > 0.7) +
     ggplot2::scale_fill_gradient2(
       title,
       low = plot_colours[["alert"]], high = plot_colours[["model"]], limits = c(-1.001, 1.001)

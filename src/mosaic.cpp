@@ -67,10 +67,10 @@ Rcpp::List mosaic_em_cpp(const Rcpp::List& job, const Rcpp::List& data,
         result = standmatrix::MosaicEm(mosaic, added).run(first, iterations, tolerance, monitor);
       },
       iterations);
-  return Rcpp::List::create(Rcpp::Named("matrix") = glue::from_matrix(result.p),
-                            Rcpp::Named("moves") = glue::from_matrix(result.moves),
-                            Rcpp::Named("height") = result.height, Rcpp::Named("iterations") = result.iterations,
-                            Rcpp::Named("converged") = result.converged);
+  return Rcpp::List::create(
+      Rcpp::Named("matrix") = glue::from_matrix(result.p),
+      Rcpp::Named("moves") = glue::from_matrix(result.moves), Rcpp::Named("height") = result.height,
+      Rcpp::Named("iterations") = result.iterations, Rcpp::Named("converged") = result.converged);
 }
 
 // The logs of a matrix with Dirichlet rows.

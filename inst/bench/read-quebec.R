@@ -1,0 +1,16 @@
+# Quebec's permanent plots as a census, for the benchmarks. STANDMATRIX_DATA names the folder that
+# holds quebec/.
+quebec_file <- function(name) file.path(Sys.getenv("STANDMATRIX_DATA"), "quebec", name)
+
+read_quebec <- function(...) {
+  codes <- list(
+    alive = c(10, 12, 30, 32, 40, 42, 50, 52), dead = c(14:16, 23, 24, 34:36, 44:46, 54:56),
+    harvested = 26, ignore = c(25, 29, "GA", "GM", "GV", "")
+  )
+  standmatrix::census_read(
+    quebec_file("trees.csv.gz"),
+    visits = quebec_file("visits.csv.gz"), plot = "ID_PE", tree = "NO_ARBRE", year = "ANNEE",
+    species = "ESSENCE", status = "ETAT", dbh = "DHP", status_codes = codes, plot_area = 0.04,
+    min_dbh = 9.1, quiet = TRUE, ...
+  )
+}
