@@ -62,7 +62,7 @@ resolve_date_order <- function(fields, text, column, reading) {
       "The dates in {.field {column}} are ambiguous: {.val {example}} could be day first or
        month first.",
       i = "Give {.code date_order = \"dmy\"} or {.code date_order = \"mdy\"}."
-    ), call = reading$call)
+    ), class = "standmatrix_bad_dates", call = reading$call)
   }
   order <- c(dmy = "day, month, year", mdy = "month, day, year", ymd = "year, month, day")[best[1]]
   add_note(reading, paste0("Dates in ", column, " were read as ", order, "."))
@@ -125,7 +125,7 @@ check_times <- function(time, text, code, column, reading) {
     cli::cli_abort(c(
       "{.field {column}} holds values that are not years or dates: {list_some(shown, 3)}.",
       i = "Correct them, or name another column with {.arg year} or {.arg date}."
-    ), call = reading$call)
+    ), class = "standmatrix_bad_dates", call = reading$call)
   }
   known <- sort(time)
   if (length(known) > 1 && max(known) < 100 && max(known) >= 70 && max(diff(known)) > 50) {

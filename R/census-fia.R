@@ -97,13 +97,20 @@ fia_table <- function(dir, name, call) {
   }
   columns <- fia_columns[[name]]
   typed <- lapply(tables, function(table) {
-    names(table) <- toupper(names(table))
+    known <- match(name_key(names(table)), name_key(unlist(columns)))
+    names(table)[!is.na(known)] <- unlist(columns)[known[!is.na(known)]]
     check_columns(table, columns$needed, name, call)
     if (nrow(table) == 0) cli::cli_abort("The {name} table has no rows.", call = call)
     lapply(stats::setNames(nm = unlist(columns)), function(column) {
       x <- table[[column]] %||% rep(NA_real_, nrow(table))
-      text <- endsWith(column, "CN") || column %in% c("COMMON_NAME", "GENUS", "SPECIES")
-      if (text) as.character(as_ids(x, column, call)) else as_strict_numbers(x, column, call)
+      if (endsWith(column, "CN")) {
+        # A spreadsheet may have formatted these as numbers.
+        gsub("\\.0$|[ ,.]", "", as.character(as_ids(x, column, call)))
+      } else if (column %in% c("COMMON_NAME", "GENUS", "SPECIES")) {
+        as_text(x)
+      } else {
+        as_strict_numbers(x, column, call)
+      }
     })
   })
   table <- as.data.frame(data.table::rbindlist(typed))

@@ -158,7 +158,7 @@ regularise_text <- function(file, to, layout, path, call) {
     abort_file(path, paste0("is truncated, or has a quote that never closes, in line ", number(opened), "."), call = call)
   }
   remark <- seq_along(lines) > 1 & !is.na(widths) & c(TRUE, !is.na(widths[-length(widths)])) &
-    (grepl(sprintf("^[\\s%s]*$|^\\s*#", sep), lines, perl = TRUE) | (widths == 1 & grepl("[[:alpha:]].* ", lines)))
+    (grepl(sprintf("^[\\s%s]*$|^\\s*(#|```)", sep), lines, perl = TRUE) | (widths == 1 & grepl("[[:alpha:]].* ", lines)))
   surplus <- which(widths > width & !remark)
   for (at in split(surplus, widths[surplus])) {
     pattern <- sprintf("([%s] *){%d}$", sep, widths[at[1]] - width)
@@ -223,9 +223,19 @@ read_delimited <- function(file, layout, ids, path, call) {
   table
 }
 
-is_valid_utf8 <- function(table) {
-  valid <- function(x) !is.character(x) || all(validUTF8(distinct_values(x)$values))
-  valid(names(table)) && all(vapply(table, valid, TRUE))
+# Text that is not UTF-8 is decoded cell by cell, since pasted files can mix two encodings.
+decode_table <- function(table, head, path) {
+  invalid <- vapply(table, function(x) {
+    is.character(x) && !all(validUTF8(distinct_values(x)$values))
+  }, TRUE)
+  table[invalid] <- lapply(table[invalid], map_distinct, as_utf8)
+  whole_characters <- head[seq_len(max(0, which(head < 128)))]
+  if (any(invalid) || !validUTF8(rawToChar(whole_characters))) {
+    attr(table, "note") <- paste(
+      basename(path), "is not UTF-8, and was read as Windows-1252; `encoding` names another."
+    )
+  }
+  table
 }
 
 read_text_file <- function(file, wanted, ids, encoding, path, call) {
@@ -244,13 +254,7 @@ read_text_file <- function(file, wanted, ids, encoding, path, call) {
   }
   if (all(codes %in% c(9:13, 32, 0xef, 0xbb, 0xbf))) abort_file(path, "is empty.", call = call)
   layout <- text_layout(bytes, wanted)
-  table <- read_delimited(file, layout, ids, path, call)
-  if (is.null(encoding) && !(validUTF8(rawToChar(bytes[seq_len(max(0, which(codes < 128)))])) && is_valid_utf8(table))) {
-    table <- read_text_file(file, wanted, ids, "CP1252", path, call)
-    return(structure(table, note = paste(
-      basename(path), "is not UTF-8 and was read as Windows-1252; `encoding` names another."
-    )))
-  }
+  table <- decode_table(read_delimited(file, layout, ids, path, call), bytes, path)
   structure(table, header_line = layout$line)
 }
 
@@ -303,21 +307,43 @@ read_workbook <- function(file, xlsx, sheet, wanted, path, call) {
   tables
 }
 
-# Drops repeats of the header, and gives the columns without a role their natural types.
+total_words <- "^(grand |sub|sous-)?(totals?|totaux|summe|gesamt|mean|average|moyenne)\\b"
+
+# The rows that repeat the header, and the rows of totals, which leave some cell blank.
+furniture_rows <- function(columns) {
+  rows_where <- function(i, test) {
+    if (!is.character(columns[[i]])) {
+      return(integer())
+    }
+    found <- distinct_values(columns[[i]])
+    hit <- test(squish(found$values)) %in% TRUE
+    if (any(hit)) which(hit[found$code]) else integer()
+  }
+  first <- seq_len(min(2, length(columns)))
+  headers <- lapply(first, function(i) rows_where(i, function(x) x == names(columns)[i]))
+  totals <- unlist(lapply(first, rows_where, function(x) grepl(total_words, x, ignore.case = TRUE)))
+  blank <- Reduce(`|`, lapply(columns, function(x) as_text(x[totals]) %in% c(NA, "")))
+  # A label on many rows is a name, such as that of a plot called Average Site.
+  if (length(totals) > 1 + length(columns[[1]]) / 5 || !all(blank)) totals <- integer()
+  list(headers = Reduce(intersect, headers), totals = totals)
+}
+
+# Blanks the rows that are not data, and gives the columns without a role their natural types.
 tidy_file_table <- function(table, wanted, ids) {
-  kept <- attributes(table)[c("header_line", "note")]
+  note <- attr(table, "note")
+  line <- attr(table, "header_line")
   columns <- plain_columns(table)
-  if (length(columns) > 1 && is.character(columns[[1]]) && is.character(columns[[2]])) {
-    again <- which(data.table::`%chin%`(columns[[1]], names(table)[1]))
-    again <- again[columns[[2]][again] %in% names(table)[2]]
-    if (length(again) > 0) columns <- lapply(columns, replace, again, NA)
+  furniture <- furniture_rows(columns)
+  if (length(unlist(furniture)) > 0) columns <- lapply(columns, replace, unlist(furniture), NA)
+  if (length(furniture$totals) > 0) {
+    note <- c(note, paste0("Left out as totals: row ", list_some(furniture$totals + line), "."))
   }
   keys <- name_key(names(columns))
   sizes <- c(role_names$dbh, role_names$year, role_names$date, name_key(as.character(wanted)))
   by_role <- keys %in% sizes | split_unit(name_key(split_visit_names(names(columns))$stem))$key %in% sizes
   other <- setdiff(which(!by_role), id_columns(names(columns), ids))
   columns[other] <- lapply(columns[other], settle_column)
-  structure(list2DF(columns, nrow(table)), header_line = kept[[1]], note = kept[[2]])
+  structure(list2DF(columns, nrow(table)), header_line = line, note = note)
 }
 
 # A named list of tables. `wanted` are the columns that the user named, and `ids` those of them that

@@ -121,6 +121,10 @@ split_wide <- function(part, at, reading) {
     if (rlang::is_string(status) && i < length(at) && !name_key(status) %in% name_key(names(piece$table))) {
       piece$given$status <- FALSE
     }
+    # A year or date that all visits share is not that of a measurement.
+    for (role in setdiff(c("year", "date"), names(Filter(is.character, reading$args)))) {
+      if (length(candidate_columns(role, as.character(stems))) == 0) piece$given[[role]] <- FALSE
+    }
     piece$size_name <- split$stem[at[i]]
     piece
   })
@@ -153,7 +157,7 @@ forestgeo_arguments <- function(parts, args) {
     status = column("status"), date = column(c("exactdate", "date")), hom = column(c("hom", "pom")),
     unit = "mm"
   )
-  if (is.character(args$year)) defaults$date <- if (identical(args$year, defaults$date)) FALSE else defaults$date
+  if (identical(args$year, defaults$date)) defaults$date <- FALSE
   if (is.null(args$tree) && !by_stem) args$by <- "tree"
   if (args$by == "tree") args$stem <- column("stemid")
   if (length(args$status_codes) == 0) args$status_codes <- forestgeo_codes

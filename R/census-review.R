@@ -72,6 +72,7 @@ review_histories <- function(rows, visits, settings, reading) {
     history_actions(settings$actions)[result$problem], result$visit
   )
   kept <- result$census
+  kept$vanished <- result$visit[result$problem == match("vanished", history_problems)]
   if (!any(kept$status == 1L)) {
     cli::cli_abort(
       "No live tree reaches {.arg min_dbh}, which is {settings$min_dbh} cm whatever {.arg unit} is.",
@@ -167,15 +168,17 @@ settle_newcomers <- function(census, kept, settings, reading) {
 }
 
 warn_mass_vanishing <- function(kept, visits, reading) {
-  if (length(kept$added) == 0 || !is.null(reading$args$actions$vanished)) {
+  if (!is.null(reading$args$actions$vanished)) {
     return()
   }
-  gone <- tabulate(kept$visit[kept$added], nrow(visits))
+  gone <- tabulate(kept$vanished, nrow(visits))
   before <- c(0, tabulate(kept$visit[kept$status == 1L], nrow(visits) - 1))
-  odd <- which(gone >= 10 & gone >= 0.9 * before & tabulate(kept$visit, nrow(visits)) > gone)
-  if (length(odd) > 0) {
+  others <- tabulate(kept$visit, nrow(visits)) - tabulate(kept$visit[kept$added], nrow(visits))
+  odd <- which(gone >= 10 & gone >= 0.9 * before & others > 0)
+  # A few plots' worth of lost trees biases nothing.
+  if (length(odd) > 0 && (length(kept$added) > 0 || sum(gone[odd]) > 0.1 * sum(before))) {
     cli::cli_warn(c(
-      "Nearly all trees vanish, and count as dead, in
+      "Nearly all trees vanish, and count as {if (length(kept$added) > 0) 'dead' else 'lost'}, in
        {list_some(paste('plot', visits$plot[odd], 'in', visits$year[odd]), 3)}.",
       i = "Check for a mistyped year or new tags, or choose with {.code actions = list(vanished = )}."
     ))

@@ -18,25 +18,39 @@ size_scale <- function(name, reading) {
   size_units[[unit]] / if (size == "girth") pi else 1
 }
 
+# A table that was once a census, and still begins as one, brings its optional columns along.
+add_census_roles <- function(roles, table, given) {
+  if (!identical(utils::head(names(table), length(census_columns)), census_columns)) {
+    return(roles)
+  }
+  types <- list(time = is.numeric, point = is.numeric, recruit = is.logical)
+  for (name in intersect(names(types), names(table))) {
+    role <- if (name == "time") "date" else name
+    if (is.null(roles[[role]]) && types[[name]](table[[name]]) && !isFALSE(given[[role]])) {
+      roles[[role]] <- match(name, names(table))
+    }
+  }
+  roles
+}
+
 part_roles <- function(part, reading) {
   given <- reading$args[intersect(names(reading$args), names(role_names))]
   given <- utils::modifyList(given, part$given %||% list())
   table <- part$table
+  # An area that was given outranks a weight that would be guessed.
+  area <- reading$args$plot_area
+  if (is.null(given$weight) && !is.null(area) && !isFALSE(area)) {
+    given$weight <- FALSE
+    if (length(candidate_columns("weight", names(table))) > 0) {
+      add_note(reading, "Weights are from `plot_area`; name a column with `weight` to use that.")
+    }
+  }
   roles <- find_roles(table, given, reading)
   if (is.null(roles$dbh)) abort_no_column("the diameters", "dbh", names(table), reading$call)
   if (is.null(roles$tree) && !part$wide) {
     abort_no_column("the trees' identifiers", "tree", names(table), reading$call)
   }
-  # A census that was written to a file brings these along.
-  own <- list(time = is.numeric, point = is.numeric, recruit = is.logical)
-  if (all(census_columns %in% names(table))) {
-    for (name in intersect(names(own), names(table))) {
-      role <- if (name == "time") "date" else name
-      if (is.null(roles[[role]]) && own[[name]](table[[name]]) && !isFALSE(given[[role]])) {
-        roles[[role]] <- match(name, names(table))
-      }
-    }
-  }
+  roles <- add_census_roles(roles, table, given)
   usable <- vapply(table[unlist(roles)], function(x) is.atomic(x) && is.null(dim(x)), TRUE)
   if (!all(usable)) {
     cli::cli_abort(
@@ -134,13 +148,17 @@ merge_spellings <- function(species, reading) {
   new_factor(kept, as.integer(species))
 }
 
-# "a1" and "A1" are one plot or tag, unless that would put one tree twice in a visit.
-merge_id_case <- function(rows, role, reading) {
+# "a1" and "A1", or "12" and "12.0", are one plot or tag, unless
+# that would put one tree twice in a visit.
+merge_id_spellings <- function(rows, role, reading) {
   names <- levels(rows[[role]])
-  if (!anyDuplicated(tolower(grep("[^0-9]", names, value = TRUE, perl = TRUE)))) {
+  loose <- names
+  worded <- grep("[^0-9]", names, perl = TRUE)
+  loose[worded] <- sub("^([0-9]+)\\.0$", "\\1", tolower(names[worded]))
+  if (!anyDuplicated(loose)) {
     return(rows[[role]])
   }
-  kept <- names[match(tolower(names), tolower(names))]
+  kept <- names[match(loose, loose)]
   merged <- new_factor(kept, as.integer(rows[[role]]))
   keys <- rows[intersect(c("plot", "tree", "year", "date", "visit"), names(rows))]
   keys$part <- rep(seq_along(reading$origin$size), reading$origin$size)
@@ -149,7 +167,7 @@ merge_id_case <- function(rows, role, reading) {
     return(rows[[role]])
   }
   add_note(reading, paste0(
-    "Identifiers of ", role, "s that differ only in case were merged: ",
+    "Identifiers of ", role, "s spelled in two ways were merged: ",
     list_some(unique(kept[kept != names])), "."
   ))
   merged
@@ -166,7 +184,7 @@ type_ids <- function(rows, reading) {
     if (reading$args$by == "stem") rows$tree <- join_ids(rows$tree, rows$stem)
     if (reading$args$by == "tree") rows$point <- as.integer(rows$stem)
   }
-  for (role in c("plot", "tree")) rows[[role]] <- merge_id_case(rows, role, reading)
+  for (role in c("plot", "tree")) rows[[role]] <- merge_id_spellings(rows, role, reading)
   rows$named <- if (is.null(rows$species)) new_factor(NA_character_, rep(1L, size)) else ids("species")
   rows$species <- merge_spellings(rows$named, reading)
   rows

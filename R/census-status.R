@@ -127,6 +127,7 @@ abort_unknown_status <- function(text, counts, column, call) {
     "{.field {column}} has status codes that are not known: {list_some(shown, 40)}.",
     i = "Say what they mean with
          {.code status_codes = list(alive = , dead = , harvested = , ignore = )}.",
+    i = "If that column is not the trees' status, name another or give {.code status = FALSE}.",
     i = if ("" %in% names(counts)) "A blank is the code {.code \"\"}."
   ), call = call)
 }

@@ -208,6 +208,7 @@ rebuild_census <- function(tables, args, call) {
   settings <- joined_settings(censuses, args, call)
   settings$actions$duplicate <- args$actions$duplicate
   rows <- as.data.frame(data.table::rbindlist(lapply(tables, strip_census), fill = TRUE))
+  rows <- rows[union(census_columns, names(rows))]
   visits <- joined_visits(censuses)
   defaults <- c(
     as.list(stats::setNames(nm = setdiff(census_columns, "weight"))), settings,
@@ -219,9 +220,9 @@ rebuild_census <- function(tables, args, call) {
   given <- args[setdiff(names(args), c("actions", "limits"))]
   defaults[names(given)] <- given
   if (!is.null(args[["visits"]]) && is.null(args[["plot_area"]])) defaults$plot_area <- NULL
-  if (isFALSE(defaults$weight)) rows$weight <- NULL
   if (!is.null(args[["plot_area"]])) defaults$visits$area <- NULL
   census <- build_census(rows, defaults, call, rebuilt = TRUE)
+  if (!"weight_original" %in% names(rows)) census$weight_original <- NULL
 
   # What was mended the first time can no longer be seen, so the old list is carried over.
   problems <- do.call(rbind, c(lapply(censuses, census_problems), list(attr(census, "problems"))))

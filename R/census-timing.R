@@ -257,7 +257,7 @@ check_visit_order <- function(visits, reading) {
     cli::cli_abort(c(
       "The dates in {.field {reading$columns$date}} do not fit the visits of {list_some(years)}.",
       i = "Correct them, or give {.code date = FALSE} if they are not dates of measurement."
-    ), call = reading$call)
+    ), class = "standmatrix_bad_dates", call = reading$call)
   }
 }
 
@@ -274,7 +274,22 @@ mend_times <- function(rows, visits, reading) {
 }
 
 # list(rows, visits): the rows gain `visit`, and `order`, which sorts them by plot, tree and visit.
+# Dates that nobody asked for give way to the years if they cannot be used.
 find_visits <- function(rows, reading) {
+  if (is.null(rows$date) || is.null(rows$year) || !is.null(reading$args$date)) {
+    return(group_visits(rows, reading))
+  }
+  problems <- reading$problems
+  tryCatch(group_visits(rows, reading), standmatrix_bad_dates = function(e) {
+    reading$problems <- problems
+    found <- group_visits(rows[names(rows) != "date"], reading)
+    if (max(found$visits$year) < 1000) stop(e)
+    cli::cli_warn("Intervals come from the years alone, as the dates can't be used.", parent = e)
+    found
+  })
+}
+
+group_visits <- function(rows, reading) {
   rows <- drop_incomplete(type_times(rows, reading), reading)
   found <- first_visits(rows, reading)
   visits <- found$visits

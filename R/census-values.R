@@ -32,9 +32,31 @@ as_utf8 <- function(x) {
   enc2utf8(x)
 }
 
+# Each accent, the letters that take it, and those letters with it.
+accents <- rbind(
+  c("\u0300", "aeiouAE", "\u00e0\u00e8\u00ec\u00f2\u00f9\u00c0\u00c8"),
+  c("\u0301", "aeiouAEIOU", "\u00e1\u00e9\u00ed\u00f3\u00fa\u00c1\u00c9\u00cd\u00d3\u00da"),
+  c("\u0302", "aeiouAEIO", "\u00e2\u00ea\u00ee\u00f4\u00fb\u00c2\u00ca\u00ce\u00d4"),
+  c("\u0303", "anoANO", "\u00e3\u00f1\u00f5\u00c3\u00d1\u00d5"),
+  c("\u0308", "aeiouAOU", "\u00e4\u00eb\u00ef\u00f6\u00fc\u00c4\u00d6\u00dc"),
+  c("\u0327", "cC", "\u00e7\u00c7")
+)
+
+# macOS stores an accent apart from its letter.
+compose_accents <- function(x) {
+  at <- grep("[\u0300-\u036f]", x, perl = TRUE)
+  for (i in seq_len(if (length(at) > 0) nrow(accents) else 0)) {
+    letters <- strsplit(accents[i, 2:3], "")
+    for (j in seq_along(letters[[1]])) {
+      x[at] <- gsub(paste0(letters[[1]][j], accents[i, 1]), letters[[2]][j], x[at], fixed = TRUE)
+    }
+  }
+  x
+}
+
 squish <- function(x) {
   x <- gsub("[\\s\u00a0\u2007\u2009\u202f]+", " ", as_utf8(x), perl = TRUE)
-  gsub("^ | $|[\ufeff\u200b]", "", x, perl = TRUE)
+  compose_accents(gsub("^ | $|[\ufeff\u200b]", "", x, perl = TRUE))
 }
 
 # Values as a file would hold them. Whole numbers are written out in full.
@@ -46,26 +68,17 @@ as_text <- function(x) {
     return(format(x, "%Y-%m-%d"))
   }
   if (!is.double(x)) {
-    return(squish(as.character(x)))
+    return(if (is.numeric(x)) as.character(x) else squish(as.character(x)))
   }
   x <- as.vector(unclass(x))
   text <- sprintf(c("%.15g", "%.0f")[1 + (is.finite(x) & x == round(x))], x)
   replace(text, is.na(x), NA)
 }
 
-accented_letters <- c(
-  a = "\u00e0\u00e1\u00e2\u00e3\u00e4\u00c0\u00c1\u00c2\u00c3\u00c4",
-  c = "\u00e7\u00c7", e = "\u00e8\u00e9\u00ea\u00eb\u00c8\u00c9\u00ca\u00cb",
-  i = "\u00ec\u00ed\u00ee\u00ef\u00cc\u00cd\u00ce\u00cf", n = "\u00f1\u00d1",
-  o = "\u00f2\u00f3\u00f4\u00f5\u00f6\u00d2\u00d3\u00d4\u00d5\u00d6",
-  u = "\u00f9\u00fa\u00fb\u00fc\u00d9\u00da\u00db\u00dc", "2" = "\u00b2"
-)
-
 # Lower case without accents, for comparing words.
 fold_text <- function(x) {
-  plain <- strrep(names(accented_letters), nchar(accented_letters))
-  x <- chartr(paste(accented_letters, collapse = ""), paste(plain, collapse = ""), squish(x))
-  tolower(gsub("[\u0300-\u036f]", "", x, perl = TRUE))
+  column <- function(i) paste(accents[, i], collapse = "")
+  tolower(chartr(paste0(column(3), "\u00b2"), paste0(column(2), "2"), squish(x)))
 }
 
 # The same, without spaces and punctuation, for comparing names of columns.

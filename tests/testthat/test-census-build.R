@@ -111,6 +111,17 @@ test_that("diameters in text are numbers", {
   expect_error(parse_numbers(c("1,234", "987"), "x", NULL), "thousands")
 })
 
+test_that("tags respelled between censuses are merged, and new tags are warned of", {
+  late <- tidy_rows$year == 2010
+  respelled <- transform(
+    tidy_rows,
+    tree = ifelse(late, paste0(tree, ".0"), tree), plot = ifelse(late, tolower(plot), plot)
+  )
+  expect_equal(intervals_from(respelled), tidy_intervals)
+  retagged <- transform(tidy_rows, tree = ifelse(late, paste0("N", tree), tree))
+  expect_warning(intervals_from(retagged), "new\\stags")
+})
+
 test_that("identifiers stay exact and match across types", {
   rows <- rbind(tree_rows("007", 20:21), tree_rows("7", 30:31), tree_rows("7", 40:41, plot = "B"))
   expect_equal(intervals_from(rows)$dbh, c(20, 30, 40))
@@ -155,6 +166,7 @@ test_that("weights come from areas or a column, or are 1 with a note", {
   expect_equal(weights(tidy_rows, plot_area = c(P2 = 0.5, P1 = 0.1)), c(10, 2))
   expect_equal(weights(cbind(tidy_rows, ha = 0.25), plot_area = "ha"), 4)
   expect_equal(weights(transform(tidy_rows, w = ifelse(is.na(dbh), NA, 30)), weight = "w"), 30)
+  expect_equal(weights(cbind(tidy_rows, weight = 7), plot_area = 0.5), 2)
   expect_error(weights(cbind(tidy_rows, w = -1), weight = "w"), "negative")
   expect_error(weights(cbind(tidy_rows, w = NA), weight = "w"), "missing\\sor\\szero")
   expect_error(weights(cbind(tidy_rows, area = 400)), "hectares")
@@ -201,7 +213,10 @@ test_that("ambiguous and impossible dates are errors", {
   expect_equal(intervals_from(rows, date_order = "mdy")$years, 1889 / 365.25)
   expect_error(as_census(transform(rows, date = c("2010-02-31", "2015-01-01"))), "row\\s1")
   expect_error(as_census(transform(tidy_rows, year = replace(year, 3, 200))), "row\\s3")
-  expect_error(as_census(cbind(tidy_rows, date = "2020-01-01")), "date = FALSE")
+  entered <- cbind(tidy_rows, date = "2020-01-01")
+  expect_error(as_census(entered, date = "date"), "date = FALSE")
+  expect_warning(intervals <- intervals_from(entered), "years\\salone")
+  expect_equal(intervals, tidy_intervals)
 })
 
 test_that("one visit, no rows and blank keys are reported", {

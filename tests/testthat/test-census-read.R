@@ -19,6 +19,7 @@ write_lines_as <- function(lines, encoding = "UTF-8", eol = "\n", open = file, e
 test_that("every form of text file gives the same intervals", {
   lines <- table_lines()
   marked <- c(paste0("\ufeff", lines[1]), lines[-1])
+  latin <- iconv(paste0(lines[-(1:30)], "\n", collapse = ""), "UTF-8", "CP1252", toRaw = TRUE)[[1]]
   paths <- c(
     write_lines_as(lines), write_lines_as(marked), write_lines_as(lines, eol = "\r\n"),
     write_lines_as(lines, eol = "\r"), write_lines_as(lines, "CP1252"),
@@ -30,6 +31,8 @@ test_that("every form of text file gives the same intervals", {
     write_lines_as(c("Permanent plots, remeasured", "", toupper(lines[1]), lines[-1])),
     write_lines_as(c("Tree list,,,,,", ",,,,,", lines[1:9], "", ",,,,,", lines[-(1:9)], "")),
     write_lines_as(c(lines[1:9], lines[1], lines[-(1:9)], "Checked in the field")),
+    write_lines_as(c(lines, "Total,,,,1843.2,")), write_lines_as(sub("\u00ea", "e\u0302", lines)),
+    write_lines_as(c(charToRaw(paste0(lines[1:30], "\n", collapse = "")), latin)),
     write_lines_as(c(lines[1], paste0(lines[-1], ",")))
   )
   for (path in paths) expect_equal(intervals_in(path), file_intervals)
