@@ -9,4 +9,4 @@ install_missing(
   required = names(declared(getwd(), fields)), programs = c(programs, ccache = "ccache")
 )
 absent <- programs[!nzchar(Sys.which(programs))]
-if (length(absent) > 0) fail("Please install ", toString(absent), ".")
+if (length(absent) > 0) give_up("Please install ", toString(absent), ".")

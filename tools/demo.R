@@ -2,8 +2,8 @@
 # Installs what is missing, runs the main job on the example data, and leaves demo-lambda.png in the
 # working directory.
 
-script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
-root <- dirname(dirname(normalizePath(gsub("~+~", " ", c(script, "tools/demo.R")[1], fixed = TRUE))))
+script <- c(sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), "tools/demo.R")[1]
+root <- dirname(dirname(normalizePath(gsub("~+~", " ", script, fixed = TRUE))))
 source(file.path(root, "tools", "setup.R"))
 use_library(root)
 install_missing(root)

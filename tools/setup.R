@@ -10,7 +10,7 @@ use_library <- function(root) {
   if (file.exists(stamp) && !stamp_matches(stamp, built_by)) unlink(library, recursive = TRUE)
   dir.create(library, showWarnings = FALSE)
   if (file.access(library, 2) != 0) {
-    fail("Cannot write to ", library, ". Copy the checkout to a folder of your own.")
+    give_up("Cannot write to ", library, ". Copy the checkout to a folder of your own.")
   }
   writeLines(built_by, stamp)
   .libPaths(c(library, .libPaths()))
@@ -19,7 +19,7 @@ use_library <- function(root) {
   invisible(library)
 }
 
-fail <- function(...) stop(..., call. = FALSE)
+give_up <- function(...) stop(..., call. = FALSE)
 
 stamp_matches <- function(file, lines) file.exists(file) && identical(readLines(file), lines)
 
@@ -121,7 +121,7 @@ install_from_cran <- function(packages) {
 install_missing <- function(root, optional = character(), required = character(),
                             programs = character()) {
   needs <- declared(root, c("Depends", "Imports", "LinkingTo"))
-  if (getRversion() < needs[["R"]]) fail("standmatrix needs R ", needs[["R"]], " or later.")
+  if (getRversion() < needs[["R"]]) give_up("standmatrix needs R ", needs[["R"]], " or later.")
   needs <- needs[names(needs) != "R"]
   required <- c(names(needs), required)
   if (length(optional) > 0) needs <- c(needs, declared(root, optional))
@@ -132,7 +132,7 @@ install_missing <- function(root, optional = character(), required = character()
   if (length(unmet(needs)) > 0) install_from_cran(unmet(needs))
   absent <- unmet(needs)
   if (any(absent %in% required)) {
-    fail(
+    give_up(
       "Could not install a recent enough ", toString(intersect(absent, required)),
       ". The messages above say why."
     )
@@ -177,7 +177,7 @@ install_checkout <- function(root) {
     dir.create(folder, showWarnings = FALSE, recursive = TRUE)
   }
   if (!all(file.copy(file.path(root, files), file.path(build, files)))) {
-    fail("Could not copy the sources to ", build, ".")
+    give_up("Could not copy the sources to ", build, ".")
   }
 
   message("Installing standmatrix", if (!compiled) "; compiling takes a few minutes", ".")
@@ -189,7 +189,7 @@ install_checkout <- function(root) {
   )
   if (status != 0) {
     message(paste(utils::tail(readLines(log), 40), collapse = "\n"))
-    fail(
+    give_up(
       "standmatrix did not install; see ", log, ". It needs a C++17 compiler: Rtools on Windows, ",
       "`xcode-select --install` on macOS, r-base-dev on Debian and Ubuntu."
     )

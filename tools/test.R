@@ -3,22 +3,25 @@
 # --installed it installs nothing, and tests the standmatrix that is already on the library path.
 # Tests on real inventories read the folder that STANDMATRIX_DATA names, and are skipped without it.
 
-script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
-root <- dirname(dirname(normalizePath(gsub("~+~", " ", c(script, "tools/test.R")[1], fixed = TRUE))))
+script <- c(sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)), "tools/test.R")[1]
+root <- dirname(dirname(normalizePath(gsub("~+~", " ", script, fixed = TRUE))))
 arguments <- commandArgs(trailingOnly = TRUE)
 pattern <- setdiff(arguments, "--installed")
-source(file.path(root, "tools", "setup.R"))
 
 # Tests run in their own folder, where a relative path would find nothing.
 inventories <- Sys.getenv("STANDMATRIX_DATA")
 if (nzchar(inventories)) {
-  if (!dir.exists(inventories)) fail("STANDMATRIX_DATA is not a folder: ", inventories)
+  if (!dir.exists(inventories)) stop("STANDMATRIX_DATA is not a folder: ", inventories)
   Sys.setenv(STANDMATRIX_DATA = normalizePath(inventories))
 }
 if (!"--installed" %in% arguments) {
-  use_library(root)
-  install_missing(root, "Suggests", required = "testthat")
-  install_checkout(root)
+  # Kept out of the global environment, which the tests can see.
+  local({
+    source(file.path(root, "tools", "setup.R"), local = TRUE)
+    use_library(root)
+    install_missing(root, "Suggests", required = "testthat")
+    install_checkout(root)
+  })
 }
 
 Sys.setenv(NOT_CRAN = "true")

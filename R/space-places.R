@@ -1,0 +1,104 @@
+# Where plots are, and how far apart.
+
+earth_radius_km <- 6371.0088
+
+# The usual names of the coordinates, east first.
+coordinate_names <- list(
+  degrees = c("^(longitude|long?|lng)$", "^(latitude|lat)$"),
+  planar = c("^(x|easting)$", "^(y|northing)$")
+)
+
+find_coordinates <- function(names, call) {
+  for (patterns in coordinate_names) {
+    found <- vapply(patterns, function(pattern) grep(pattern, names, TRUE, value = TRUE)[1], "")
+    if (!anyNA(found)) {
+      return(unname(found))
+    }
+  }
+  cli::cli_abort(c(
+    "The plots have no columns {.val longitude} and {.val latitude}, nor {.val x} and {.val y}.",
+    i = "Name theirs in {.arg coordinates}, or read them into the census with {.arg plots}.",
+    i = "They have {list_some(names, 20)}."
+  ), call = call)
+}
+
+sf_coordinates <- function(points, call) {
+  rlang::check_installed("sf", call = call)
+  if (!inherits(sf::st_geometry(points), "sfc_POINT")) {
+    cli::cli_abort(c(
+      "An sf table of plots must hold points.", i = "Use {.fn sf::st_centroid}."
+    ), call = call)
+  }
+  table <- data.frame(plot = points$plot, sf::st_coordinates(points)[, 1:2, drop = FALSE])
+  degrees <- isTRUE(sf::st_is_longlat(points))
+  stats::setNames(table, c("plot", if (degrees) c("longitude", "latitude") else c("x", "y")))
+}
+
+# `x` and `y` for each of `plots` (NA where unknown), whether they are `degrees`, and the `names` of
+# their columns. A plot that has several rows in `source` is at their mean.
+plot_places <- function(source, plots, coordinates, degrees, arg, call) {
+  if (inherits(source, "usher_fit")) source <- source$census
+  if (inherits(source, "census")) source <- census_visits(source)
+  check_columns(source, "plot", arg, call)
+  if (inherits(source, "sf") && is.null(coordinates)) source <- sf_coordinates(source, call)
+  coordinates <- coordinates %||% find_coordinates(names(source), call)
+  if (!is.character(coordinates) || length(coordinates) != 2 || anyNA(coordinates)) {
+    abort_argument(coordinates, "the names of two columns, east then north", "coordinates", call)
+  }
+  check_columns(source, coordinates, arg, call)
+  named_like <- function(k, names) grepl(coordinate_names$degrees[k], names, ignore.case = TRUE)
+  if (named_like(2, coordinates[1])) {
+    cli::cli_abort("{.arg coordinates} must name longitude first, then latitude.", call = call)
+  }
+  degrees <- degrees %||% named_like(1, coordinates[1])
+  check_flag(degrees, call = call)
+
+  values <- lapply(coordinates, function(name) source[[name]])
+  if (!is.numeric(values[[1]]) || !is.numeric(values[[2]])) {
+    cli::cli_abort("The columns {.val {coordinates}} must be numeric.", call = call)
+  }
+  plot <- match(as_text(source$plot), plots)
+  known <- which(!is.na(plot) & is.finite(values[[1]]) & is.finite(values[[2]]))
+  mean_of <- function(x) as.numeric(tapply(x[known], factor(plot[known], seq_along(plots)), mean))
+  places <- list(x = mean_of(values[[1]]), y = mean_of(values[[2]]))
+  outside <- which(degrees & (abs(places$x) > 360 | abs(places$y) > 90))
+  if (length(outside) > 0) {
+    cli::cli_abort(c(
+      "{.val {coordinates}} are not degrees in plot {list_some(plots[outside])}.",
+      i = "Correct them, or use {.code degrees = FALSE} for projected coordinates."
+    ), call = call)
+  }
+  report_unplaced(plots, is.na(places$x), arg, call)
+  c(places, list(degrees = degrees, names = coordinates))
+}
+
+report_unplaced <- function(plots, unplaced, arg, call) {
+  if (all(unplaced)) {
+    cli::cli_abort(
+      "{.arg {arg}} has coordinates for none of the plots {list_some(plots)}.",
+      call = call
+    )
+  }
+  if (any(unplaced)) {
+    cli::cli_warn(
+      "Left out {count_of(sum(unplaced), 'plot')} without coordinates: {list_some(plots[unplaced])}."
+    )
+  }
+}
+
+# A column of three coordinates for each place. Between points on the globe, the straight line ranks
+# pairs as the great circle does, and needs no trigonometry for each pair.
+place_points <- function(places) {
+  if (!places$degrees) {
+    return(rbind(places$x, places$y, 0))
+  }
+  east <- places$x * pi / 180
+  north <- places$y * pi / 180
+  earth_radius_km * rbind(cos(north) * cos(east), cos(north) * sin(east), sin(north))
+}
+
+arc_to_chord <- function(km) {
+  ifelse(km > pi * earth_radius_km, Inf, 2 * earth_radius_km * sin(km / (2 * earth_radius_km)))
+}
+
+chord_to_arc <- function(km) 2 * earth_radius_km * asin(pmin(km / (2 * earth_radius_km), 1))

@@ -1,0 +1,1 @@
+source(system.file("bench", "simulate-regions.R", package = "standmatrix"), local = TRUE)
