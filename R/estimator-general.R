@@ -201,14 +201,25 @@ general_gradient <- function(chain, counts, spans) {
   list(loglik = loglik, gradient = gradient)
 }
 
-# Adds recruitment to the `moves` of survivors.
-new_general <- function(moves, rates, labels, source, kind, call, notes, cautions) {
+# Adds recruitment to the `moves` of survivors. `first_order` holds the `mortality` and `moving` of
+# a Usher model to compare with.
+new_general <- function(moves, rates, labels, source, kind, call, notes, cautions,
+                        first_order = NULL) {
   fit <- fit_recruitment(source$data, "per_capita", NULL, "recruitment", call)
   context <- list(role = "recruitment", dbh = source$breaks[1], step = source$step, call = call)
   rates$recruitment <- table_values(rate_table(fit, context))
   moves[1, ] <- moves[1, ] + rates$recruitment
   if (all(rates$mortality[rates$class == max(rates$class)] == 0)) {
     cautions <- c(cautions, "There are no deaths in the last class. End `breaks` lower.")
+  }
+  if (!is.null(first_order)) {
+    simpler <- usher_model(
+      source$breaks,
+      upgrowth = first_order$moving, mortality = first_order$mortality,
+      recruitment = rates$recruitment[1], step = source$step
+    )
+    lambda <- quiet_roots(usher_lambda(simpler))
+    notes <- c(sprintf("A first-order model of the same trees has %.4f.", lambda), notes)
   }
   cautions <- c(cautions, fit$cautions)
   warn_cautions(cautions, source$data$name)
@@ -230,6 +241,9 @@ Ops.usher_general <- function(e1, e2) {
   operator <- get(get(".Generic"), baseenv())
   if (missing(e2)) operator(plain(e1)) else operator(plain(e1), plain(e2))
 }
+
+#' @export
+t.usher_general <- function(x) t(as.matrix(x))
 
 #' @export
 print.usher_general <- function(x, ...) {

@@ -61,7 +61,8 @@ usher_second_order <- function(x, species = NULL, width = NULL, breaks = NULL, s
         paste0("Too few trees, so given their class's rates: ", list_some(labels[scarce]), ".")
       }
     ),
-    cautions = empty_caution(empty, breaks, "the growth and mortality of all trees")
+    cautions = empty_caution(empty, breaks, "the growth and mortality of all trees"),
+    first_order = whole
   )
 }
 

@@ -1,7 +1,8 @@
 #' Methods for a fit to counts
 #'
 #' A fit from [usher_mle()] answers the generics of a `glm`. `predict()` and `simulate()` project
-#' it, as they do any `usher_model`.
+#' it, as they do any `usher_model`. [usher_confint()] gives delta-method intervals
+#' for lambda and other results, taking parameters at a bound as known.
 #'
 #' `confint()` profiles the likelihood, which allows for skew and for parameters at a bound. Under a
 #' sandwich, the cut-off is scaled by the ratio of the sandwich variance to the plain one.
@@ -274,7 +275,7 @@ mle_notes <- function(fit) {
     if (overdispersed) {
       paste(
         "The counts vary more than the model allows, which inflates these rates.",
-        "Try method = \"quasi\"."
+        "Try more flexible rates, or method = \"quasi\"."
       )
     },
     mle_problems(fit)

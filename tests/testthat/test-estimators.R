@@ -18,7 +18,8 @@ test_that("group mortality compounds each interval, as a cloglog glm does", {
 })
 
 equilibrium_fit <- function(census, ...) {
-  expect_warning(fit <- usher_fit(census, estimator = "equilibrium", ...), "stationary")
+  warnings <- capture_warnings(fit <- usher_fit(census, estimator = "equilibrium", ...))
+  expect_match(warnings, "stationary", all = FALSE)
   fit
 }
 
@@ -33,14 +34,14 @@ test_that("the equilibrium estimator follows eq. 16, and keeps the distribution 
   expect_equal(unname(usher_stable(fit)), c(0.6, 0.3, 0.1))
 
   weighted <- paired_census(
-    dbh, replace(dbh + 1, 1, NA), years = 7, weight = ifelse(dbh > 30, 4, 1)
+    dbh, replace(dbh + 1, 1, NA), years = 7, weight = ifelse(dbh > 30, 1, 4)
   )
   fit <- equilibrium_fit(
     weighted,
     breaks = c(10, 20, 30, 40), step = 2, control = list(rate = c(0.03, 0.01, 0.02))
   )
   expect_equal(usher_rates(fit)$mortality, 1 - c(0.97, 0.99, 0.98)^2)
-  expect_equal(unname(usher_stable(fit)), c(6, 3, 4) / 13)
+  expect_equal(unname(usher_stable(fit)), c(24, 12, 1) / 37)
 })
 
 test_that("given growth, an exponential distribution yields mortality by eq. 17", {

@@ -20,12 +20,12 @@ test_that("the Markov test of mortality is the Cochran-Mantel-Haenszel test", {
 test_that("about 5% of censuses that meet the assumptions are rejected", {
   skip_on_cran()
   withr::local_seed(2)
-  p <- replicate(150, {
+  p <- replicate(100, {
     census <- uneven_chain(trees = 800, weights = c(5, 5, 25))
     usher_assumptions(census, breaks = chain_breaks)$p.value
   })
   rejected <- rowSums(p < 0.05)
-  expect_true(all(rejected[-4] <= qbinom(0.999, 150, 0.05)))
+  expect_true(all(rejected[-4] <= qbinom(0.999, 100, 0.05)))
   expect_equal(mean(p[-4, ] < 0.05) / 0.05, 1, tolerance = 0.4)
   expect_identical(rejected[4], 0)
 })

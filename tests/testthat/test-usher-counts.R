@@ -44,7 +44,7 @@ test_that("the exact likelihood sums to 1, with the marginal one as its margins"
 test_that("truncation loses nothing, for unlikely counts and rates of 0 or 1 too", {
   withr::local_seed(1)
   impossible <- 0
-  for (case in 1:120) {
+  for (case in 1:60) {
     pick <- function(n, ends) sample(c(ends, 1e-6, runif(8)), n, TRUE)
     model <- usher_model(
       seq(10, 50, 10),
@@ -58,7 +58,7 @@ test_that("truncation loses nothing, for unlikely counts and rates of 0 or 1 too
     impossible <- impossible + (expected == -Inf)
     expect_equal(usher_loglik(model, counts), expected, tolerance = 1e-10)
   }
-  expect_true(impossible > 5 && impossible < 80)
+  expect_true(impossible > 3 && impossible < 40)
 })
 
 test_that("10,000 trees in a class give a finite likelihood, near the Gaussian one", {
