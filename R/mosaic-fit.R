@@ -146,9 +146,9 @@ mosaic_prior <- function(prior, labels, call) {
   check_numbers(prior[prior > 0], 1e-6, 1e12, arg = "prior[prior > 0]", call = call)
   positions <- function(given) if (setequal(given, labels)) match(labels, given) else seq_len(size)
   prior <- prior[positions(rownames(prior)), positions(colnames(prior))]
-  closed <- rowSums(prior) == 0
-  if (any(closed)) {
-    cli::cli_abort("{.arg prior} forbids every move from {name_states(labels[closed])}.", call = call)
+  if (any(rowSums(prior) == 0)) {
+    closed <- name_states(labels[rowSums(prior) == 0])
+    cli::cli_abort("{.arg prior} forbids every move from {closed}.", call = call)
   }
   if (!any(uncertain_cells(prior))) {
     cli::cli_abort("{.arg prior} allows one move per row, so there is nothing to fit.", call = call)

@@ -55,7 +55,7 @@ stand_dimensions <- function(stands, variables = NULL, period = 10, max_correlat
     list(
       correlations = correlations,
       periods = period_correlations(values, period * floor(stands[["year"]][complete] / period)),
-      variance = data.frame(component = seq_along(share), share = share, cumulative = cumsum(share)),
+      variance = data.frame(component = seq_along(share), share, cumulative = cumsum(share)),
       loadings = loadings
     ),
     suggest_dimensions(correlations, max_correlation),
@@ -129,7 +129,7 @@ suggest_dimensions <- function(correlations, max_correlation) {
 #' @export
 print.stand_dimensions <- function(x, ...) {
   print_lines(
-    sprintf("Dimensions of %d stand variables over %s", nrow(x$loadings), count_of(x$visits, "visit")),
+    sprintf("Dimensions of %d variables over %s", nrow(x$loadings), count_of(x$visits, "visit")),
     if (x$left_out > 0) sprintf("Left out: %s with a missing value.", count_of(x$left_out, "visit"))
   )
   cat("\n")

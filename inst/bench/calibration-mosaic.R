@@ -21,7 +21,7 @@ powers_of <- function(p, most) {
   simplify2array(Reduce(`%*%`, rep(list(p), most), accumulate = TRUE))
 }
 
-# The ranks, from 0 to 99, of each uncertain cell and of the log-likelihood, which tests them jointly.
+# The ranks, from 0 to 99, of each uncertain cell and of the log-likelihood, a joint test.
 simulate_ranks <- function(prior, plots, gaps, method = "hybrid") {
   states <- nrow(prior)
   truth <- proportions(matrix(rgamma(states^2, prior), states), 1)

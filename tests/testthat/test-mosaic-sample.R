@@ -5,7 +5,8 @@ two_state_counts <- list(
 # Posterior moments of the two chances of leaving, by the midpoint rule on their prior quantiles.
 integrate_two_states <- function(counts, prior) {
   u <- (seq_len(500) - 0.5) / 500
-  grid <- expand.grid(a = qbeta(u, prior[1, 2], prior[1, 1]), b = qbeta(u, prior[2, 1], prior[2, 2]))
+  leaving <- function(i) qbeta(u, prior[i, -i], prior[i, i])
+  grid <- expand.grid(a = leaving(1), b = leaving(2))
   loglik <- 0
   for (gap in names(counts)) {
     mixed <- (1 - (1 - grid$a - grid$b)^as.numeric(gap)) / (grid$a + grid$b)
@@ -36,7 +37,8 @@ test_that("both samplers agree with numerical integration", {
 test_that("one-step gaps give the conjugate Dirichlet posterior, forbidden moves included", {
   counts <- rbind(c(30, 5, 0), c(0, 12, 4), c(0, 0, 7))
   prior <- rbind(c(2, 0.2, 0), c(1, 1, 3), c(0, 0, 1))
-  fit <- mosaic_fit(stands_from_counts(list("1" = counts)), "type", step = 1, prior = prior, seed = 2)
+  stands <- stands_from_counts(list("1" = counts))
+  fit <- mosaic_fit(stands, "type", step = 1, prior = prior, seed = 2)
   mean <- proportions(counts + prior, 1)
   cells <- summary(fit)
   free <- cells$sd > 0
@@ -144,7 +146,7 @@ test_that("a default run doubles until it converges, and a fixed one says that i
 test_that("diagnostics are the posterior package's, cell by cell", {
   fit <- short_mosaic(stands_from_counts(two_state_counts), iterations = 200, seed = 1)
   cell <- posterior::extract_variable_matrix(posterior::as_draws_array(fit), "P[1,2]")
-  expected <- with(asNamespace("posterior"), list(rhat, ess_bulk, ess_tail, mcse_mean))
+  expected <- list(posterior::rhat, posterior::ess_bulk, posterior::ess_tail, posterior::mcse_mean)
   row <- summary(fit)[2, ]
   expect_equal(as.character(c(row$from, row$to)), c("a", "b"))
   expect_equal(unlist(row[mcmc_measures], use.names = FALSE), vapply(expected, \(f) f(cell), 0))
