@@ -211,7 +211,7 @@ print.usher_autocorrelation <- function(x, ...) {
   print_lines(if (any(alike)) {
     paste0(
       "Plots are alike in ",
-      paste0(names(reach), " (as far as ", reach, if (settings$degrees) " km", ")", collapse = ", "),
+      toString(paste0(names(reach), " (as far as ", reach, if (settings$degrees) " km", ")")),
       ". Consider a trend surface, or `region` in usher_confint()."
     )
   } else {

@@ -81,7 +81,8 @@ report_unplaced <- function(plots, unplaced, arg, call) {
   }
   if (any(unplaced)) {
     cli::cli_warn(
-      "Left out {count_of(sum(unplaced), 'plot')} without coordinates: {list_some(plots[unplaced])}."
+      "Left out {count_of(sum(unplaced), 'plot')} without coordinates:
+       {list_some(plots[unplaced])}."
     )
   }
 }
