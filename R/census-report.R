@@ -18,6 +18,7 @@
 #' @param widths A numeric vector of class widths to compare, in cm.
 #' @param years A whole number of years to project.
 #' @param replicates A whole number of bootstrap replicates.
+#' @param ... Other arguments for [usher_fit()], such as `growth = ~dbh`.
 #' @return The full path of the report, invisibly.
 #' @examplesIf rlang::is_installed("rmarkdown") && rmarkdown::pandoc_available("2.0")
 #' \donttest{
@@ -28,7 +29,7 @@
 #' @export
 census_report <- function(census, file, title = "Census report", species = NULL,
                           widths = c(1, 2, 5, 10), years = 30, replicates = 500, seed = NULL,
-                          threads = NULL) {
+                          threads = NULL, ...) {
   frame <- rlang::current_env()
   check_census(census)
   format <- report_file_format(file)
@@ -39,10 +40,17 @@ census_report <- function(census, file, title = "Census report", species = NULL,
   check_numbers(widths, 0, open = TRUE)
   check_count(years, max = 1000)
   check_count(replicates, min = 2, max = 1e7)
+  model <- list(...)
+  allowed <- setdiff(names(formals(usher_fit)), c("census", "by_species", "min_intervals"))
+  if (!all(rlang::names2(model) %in% allowed)) {
+    cli::cli_abort(
+      "The report cannot pass {.val {setdiff(rlang::names2(model), allowed)}} to {.fn usher_fit}."
+    )
+  }
   if (!is.null(threads)) withr::local_options(standmatrix.threads = resolve_threads(threads))
   params <- list(
     census = census, title = title, species = species, widths = widths, years = years,
-    replicates = replicates, seed = resolve_seed(seed)
+    replicates = replicates, seed = resolve_seed(seed), model = model
   )
   rlang::check_installed("rmarkdown", "to write a report.")
   if (!rmarkdown::pandoc_available("2.0")) {

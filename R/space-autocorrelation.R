@@ -239,7 +239,7 @@ plot.usher_autocorrelation <- function(x, ...) {
     ggplot2::scale_colour_manual(
       values = stats::setNames(plot_colours[c("alert", "data")], verdicts), drop = FALSE
     ) +
-    ggplot2::scale_x_sqrt() +
+    ggplot2::scale_x_sqrt(breaks = c(0, signif(max(table$to) * c(0.05, 0.25, 0.7), 1))) +
     ggplot2::facet_wrap("rate") +
     ggplot2::labs(
       x = paste0("Distance between plots", if (isTRUE(settings$degrees)) " (km)"),

@@ -45,7 +45,8 @@ stand_map <- function(stands, plots = stands, variable = "basal_area", years = N
     ggplot2::guides(x = ggplot2::guide_axis(check.overlap = TRUE)) +
     ggplot2::labs(
       x = if (places$degrees) "Longitude" else places$names[1],
-      y = if (places$degrees) "Latitude" else places$names[2], colour = measure_label(variable)
+      y = if (places$degrees) "Latitude" else places$names[2], colour = measure_label(variable),
+      caption = if (anyNA(table$value)) "Black: no value"
     ) +
     plot_theme()
 }
@@ -86,12 +87,16 @@ mapped_values <- function(stands, variable, years, call) {
 
 map_colours <- function(values) {
   if (!is.numeric(values)) {
-    return(ggplot2::scale_colour_viridis_d(na.value = plot_colours[["muted"]]))
+    return(ggplot2::scale_colour_viridis_d(na.value = "black"))
   }
   if (any(values < 0, na.rm = TRUE)) {
+    # The most extreme take the colours of the ends, or they would leave the rest pale.
+    reach <- stats::quantile(abs(values[values != 0]), 0.95, na.rm = TRUE, names = FALSE)
     return(ggplot2::scale_colour_gradient2(
-      low = plot_colours[["alert"]], mid = "grey88", high = plot_colours[["model"]]
+      low = plot_colours[["alert"]], mid = "grey88", high = plot_colours[["model"]],
+      limits = c(-reach, reach), oob = function(x, range) pmin(pmax(x, range[1]), range[2]),
+      na.value = "black"
     ))
   }
-  ggplot2::scale_colour_viridis_c(direction = -1)
+  ggplot2::scale_colour_viridis_c(direction = -1, begin = 0.15, na.value = "black")
 }

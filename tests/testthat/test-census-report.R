@@ -21,14 +21,15 @@ test_that("the report gives the package's own results, quietly, and writes one f
   before <- .Random.seed
   expect_silent(path <- census_report(
     rhode_island, "my report.html",
-    species = "Red Maple", replicates = 40, seed = 1
+    species = "Red Maple", replicates = 40, seed = 1, growth = ~dbh
   ))
   expect_identical(.Random.seed, before)
   expect_equal(list.files(all.files = TRUE, no.. = TRUE), "my report.html")
   page <- xml2::read_html(path, options = c("RECOVER", "NOERROR", "HUGE"))
   expect_equal(page_text(page, "//h2"), c("Data", "Rates", "Lambda", "Class width", "Projection"))
   expect_false(any(grepl("could not be completed", page_text(page, "//blockquote"))))
-  lambda <- usher_confint(usher_fit(rhode_island, "red maple"), replicates = 40, seed = 1)
+  fit <- usher_fit(rhode_island, "red maple", growth = ~dbh)
+  lambda <- usher_confint(fit, replicates = 40, seed = 1)
   expect_equal(
     page_text(page, "//div[@id='lambda']//tbody/tr[2]/td")[1:4],
     c("red maple", sprintf("%.4f", c(lambda$estimate, lambda$lower, lambda$upper)))
@@ -94,5 +95,6 @@ test_that("bad arguments are refused before any work", {
   expect_error(census_report(rhode_island, file.path(tempfile(), "a.html")), "does not exist")
   expect_error(census_report(rhode_island, file, species = "teak"), "teak")
   expect_error(census_report(data.frame(), file), "a census")
+  expect_error(census_report(rhode_island, file, grwoth = ~dbh), "grwoth")
   expect_false(file.exists(file))
 })
