@@ -41,10 +41,11 @@ usher_plot <- function(x,
   if (is.data.frame(result)) {
     return(plot(result[shown, ]))
   }
+  unit <- if (inherits(x, c("usher_model", "usher_general"))) "years" else "steps"
   axis <- if (is.matrix(x)) "class" else "diameter (cm)"
   label <- c(
     stable = "Share of stems", reproductive = "Reproductive value",
-    life_expectancy = paste0("Life expectancy (", if (is.matrix(x)) "steps" else "years", ")"),
+    life_expectancy = paste0("Life expectancy (", unit, ")"),
     sensitivity = "Sensitivity", elasticity = "Elasticity", ltre = "Contribution",
     matrix = "Rate per step"
   )[[type]]
@@ -140,7 +141,7 @@ plot.usher_passage <- function(x, ...) {
   sized <- "dbh" %in% names(x)
   size <- if (sized) "dbh" else "class"
   panels <- c("years", "probability")
-  names(panels) <- c(paste(if (sized) "Years" else "Steps", "(mean and sd)"), "Chance of arriving")
+  names(panels) <- c(paste(if (sized) "Years" else "Time", "(mean and sd)"), "Chance of arriving")
   long <- long_columns(x, panels, c("species", size, "sd"))
   long$sd[long$panel != names(panels)[1]] <- 0
   species_chart(long, ggplot2::aes(.data[[size]], .data$value), "panel") +

@@ -13,7 +13,8 @@
 #' trees cross several classes. A fractional power often has negative entries, which is an error.
 #'
 #' @inheritParams usher_lambda
-#' @param step A positive number: the new step, in years for a model and in old steps for a matrix.
+#' @param step A positive number: the new step, in years for a model and in old steps for a plain
+#'   matrix.
 #' @return A `usher_model`, or a matrix if `x` is one.
 #' @seealso [usher_merge()].
 #' @examples
@@ -35,7 +36,8 @@ usher_change_step <- function(x, step, stand = NULL, covariates = NULL) {
   }
   populations <- as_populations(x, stand, covariates)
   if (!populations$model) {
-    return(structure(matrix_step(unname(x), step, frame), dimnames = dimnames(x)))
+    power <- matrix_step(matrix(x, nrow(x)), step / populations$step, frame)
+    return(structure(power, dimnames = dimnames(x)))
   }
   times <- step / x$step
   blocks <- Map(function(one, block) {

@@ -24,6 +24,8 @@
 #' for rounding. The first entry is exempt, as it may include recruits.
 #'
 #' @param x A `usher_model`, or a square numeric matrix whose columns are "from" and rows are "to".
+#'   One from [usher_lefkovitch()] or [usher_second_order()] knows its step, so its rates and times
+#'   come in years, as a model's do.
 #' @inheritParams usher_rates
 #' @return `usher_lambda()`: a numeric vector named by species. It is **per year** for a model,
 #'   whatever its step, and **per step** for a plain matrix, whose name is `"all"`.

@@ -1,7 +1,8 @@
 # Models and plain matrices in the one form that the analyses read.
 
 # `species` has an entry for each population: the vectors `stasis`, `upgrowth` and `recruitment`
-# where it has Usher's shape, or else its `matrix`. A plain matrix has a step of 1.
+# where it has Usher's shape, or else its `matrix`. A plain matrix has a step of 1; an estimated one
+# knows its step and its `recruitment`.
 as_populations <- function(x, stand = NULL, covariates = NULL, arg = "x", call = caller_env()) {
   expected <- "a model from usher_fit() or usher_model(), or a square numeric matrix"
   if (missing(x)) abort_argument(expected = expected, arg = arg, call = call)
@@ -20,11 +21,18 @@ as_populations <- function(x, stand = NULL, covariates = NULL, arg = "x", call =
   one <- if (is.numeric(x)) usher_bands_cpp(x)
   if (is.null(one)) {
     check_matrix(x, arg, call)
-    one <- list(matrix = x)
+    one <- list(matrix = matrix(as.numeric(x), nrow(x)))
   } else {
     survival <- one$stasis + one$upgrowth
     survival[1] <- one$upgrowth[1]
     check_survival(survival, x, "Columns are \"from\" and rows are \"to\".", call)
+  }
+  if (inherits(x, "usher_general")) {
+    check_format(x, "usher_general", arg, call)
+    return(list(
+      species = stats::setNames(list(one), attr(x, "species")), step = attr(x, "step"),
+      model = FALSE, recruitment = attr(x, "rates")$recruitment
+    ))
   }
   list(species = list(all = one), step = 1, model = FALSE)
 }
@@ -54,7 +62,7 @@ check_dense <- function(size, call = caller_env()) {
 
 population_matrix <- function(one, call = caller_env()) {
   if (!is.null(one$matrix)) {
-    return(unname(one$matrix))
+    return(one$matrix)
   }
   n <- length(one$stasis)
   check_dense(n, call)

@@ -196,7 +196,8 @@ ltre_partners <- function(x, reference, populations, others, call) {
   alike <- vapply(seq_along(species), function(s) {
     if (!populations$model || !others$model) {
       sizes <- lapply(list(populations$species[[s]], others$species[[partner[s]]]), population_size)
-      return(sizes[[1]] == sizes[[2]])
+      same_step <- populations$step == others$step || !is.object(x) || !is.object(reference)
+      return(sizes[[1]] == sizes[[2]] && same_step)
     }
     x$step == reference$step &&
       isTRUE(all.equal(x$blocks[[s]]$breaks, reference$blocks[[partner[s]]]$breaks))

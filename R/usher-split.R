@@ -51,6 +51,7 @@ usher_split <- function(x, species = NULL, recruitment = NULL, stand = NULL, cov
 # For each population, the matrices `survival` and `fecundity`, which sum to its own.
 life_cycles <- function(populations, recruitment, call = caller_env()) {
   if (!populations$model) {
+    recruitment <- recruitment %||% populations$recruitment
     cycle <- split_matrix(population_matrix(populations$species[[1]], call), recruitment, call)
     survival <- colSums(cycle$survival)
     bad <- which(survival > 1 + survival_rounding)
@@ -60,7 +61,7 @@ life_cycles <- function(populations, recruitment, call = caller_env()) {
         i = "{recruitment_advice}"
       ), class = "standmatrix_survival")
     }
-    return(list(all = cycle))
+    return(stats::setNames(list(cycle), names(populations$species)))
   }
   if (!is.null(recruitment)) {
     cli::cli_abort("{.arg recruitment} is for plain matrices: a model has its own.", call = call)
@@ -116,6 +117,10 @@ as_usher_model <- function(x, breaks, recruitment = NULL, step = 1, species = "a
     x <- parts$matU + recruitment
   }
   check_matrix(x)
+  if (inherits(x, "usher_general")) {
+    if (missing(step)) step <- attr(x, "step")
+    recruitment <- recruitment %||% attr(x, "rates")$recruitment
+  }
   check_breaks(breaks)
   check_number(step, 0, open = TRUE)
   check_string(species)
@@ -123,7 +128,7 @@ as_usher_model <- function(x, breaks, recruitment = NULL, step = 1, species = "a
   if (length(breaks) != n + 1) {
     cli::cli_abort("{.arg breaks} needs {n + 1} limits for {n} class{?es}, not {length(breaks)}.")
   }
-  cycle <- split_matrix(unname(x), recruitment, frame)
+  cycle <- split_matrix(matrix(x, n), recruitment, frame)
   stray <- cycle$survival > 0 & !(row(x) - col(x)) %in% 0:1 | cycle$fecundity > 0 & row(x) > 1
   if (any(stray)) {
     cli::cli_abort(c(

@@ -50,9 +50,7 @@ usher_widths <- function(x, widths = 1:10, level = 0.95, replicates = 500, seed 
     seed = if (fitted && replicates > 0) resolve_seed(seed), covariates = covariates,
     stand = stand_by_dbh(x, stand, frame)
   )
-  smooth <- x
-  if (fitted && x$settings$estimator != "regression") smooth <- smooth_fit(x)
-  curves <- model_curves(smooth, plan$stand, covariates)
+  curves <- model_curves(if (is_fit_by_class(x)) smooth_fit(x) else x, plan$stand, covariates)
   limit <- vapply(curves, mckendrick_lambda, numeric(1))
   dominant_roots(as_populations(x, plan$stand, covariates), vectors = FALSE)
 
@@ -92,6 +90,8 @@ stand_by_dbh <- function(model, stand, call) {
   stems <- stand_stems(model, stand, call = call)
   cbind(model_classes(model)[c("species", "dbh")], stems = stems)
 }
+
+is_fit_by_class <- function(x) inherits(x, "usher_fit") && x$settings$estimator != "regression"
 
 # Only its curves are wanted, so what it has to say about its own classes is beside the point.
 smooth_fit <- function(fit) {
@@ -146,7 +146,8 @@ width_rows <- function(x, width, curves, limit, plan, call) {
   }
   table$lambda[rows] <- usher_lambda(model, plan$stand, plan$covariates)
   table$classes[rows] <- vapply(model$blocks, function(block) length(block$breaks) - 1L, 1L)
-  for (name in intersect(names(model$blocks), names(curves))) {
+  table$bias <- unname(table$lambda - limit[species])
+  for (name in if (is_fit_by_class(x)) intersect(names(model$blocks), names(curves))) {
     block <- curve_block(curves[[name]], model$blocks[[name]]$breaks, call, check = FALSE)
     lambda <- population_root(block$fixed, vectors = FALSE)$lambda^(1 / x$step)
     table$bias[species == name] <- lambda - limit[[name]]
@@ -186,7 +187,7 @@ model_at_width <- function(x, width, curves, call) {
   }
   given <- x$settings$breaks
   breaks <- if (!is.null(given)) width_breaks(finite_breaks(given), width, call)
-  if (x$settings$estimator != "regression") {
+  if (is_fit_by_class(x)) {
     fit <- attempt(stats::update(x, width = if (is.null(given)) width, breaks = breaks))
     if (!is.null(fit)) fit$blocks <- fit$blocks[intersect(names(x$blocks), names(fit$blocks))]
     return(fit)

@@ -36,3 +36,15 @@ test_that("a matrix that is no Usher model is refused by class or entry", {
   expect_error(as_usher_model(diag(0.5, 3), breaks), "4 limits")
   expect_error(as_usher_model(diag(0.5, 3)), "breaks")
 })
+
+test_that("an estimated matrix brings its step and its recruits", {
+  withr::local_seed(1)
+  x <- usher_lefkovitch(simulate_census(2000), breaks = c(10, 15, 20, 30, 40), step = 5)
+  plain <- as.matrix(x)
+  recruits <- attr(x, "rates")$recruitment
+  expect_equal(usher_lambda(x)[[1]], usher_lambda(plain)[[1]]^0.2)
+  expect_equal(usher_split(x), usher_split(plain, recruitment = recruits))
+  expect_equal(usher_life_expectancy(x), 5 * usher_life_expectancy(plain, recruits))
+  expect_equal(usher_change_step(x, 10), plain %*% plain)
+  expect_equal(usher_merge(x), usher_merge(plain))
+})
