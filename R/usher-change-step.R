@@ -1,13 +1,13 @@
 #' Change the time step
 #'
 #' For a model, keeps the classes and the growth in cm a year, compounds survival over the new step,
-#' and counts the recruits that are alive at its end. Lambda per year is kept exactly where mortality
-#' and recruitment are the same in all classes. Otherwise it moves a little, which shows what the
-#' choice of step costs. A step in which trees would cross more than one class is an error.
+#' and counts the recruits that are alive at its end. Lambda per year is kept exactly where
+#' mortality and recruitment are the same in all classes. Otherwise it moves a little, which shows
+#' what the choice of step costs. A step in which trees would cross more than one class is an error.
 #'
-#' Fitted rates are annual, so they still follow the stand afterwards. Other rates that depend on the
-#' stand are fixed at `stand`. To estimate a fit again with another step, and keep its intervals, use
-#' `update(fit, step = )`.
+#' Fitted rates are annual, so they still follow the stand afterwards. Other rates that depend on
+#' the stand are fixed at `stand`. To estimate a fit again with another step, and keep its
+#' intervals, use `update(fit, step = )`.
 #'
 #' For a plain matrix the result is its power, which keeps lambda and the stable structure but lets
 #' trees cross several classes. A fractional power often has negative entries, which is an error.

@@ -10,9 +10,9 @@
 #' | `"fokker_planck"` | Continuous | Varies by `growth_sd` |
 #' | `"ipm"`, an integral projection model | Steps | Normal, varying by `growth_sd` |
 #'
-#' Rates given by class, or taken at a `stand`, are interpolated between the classes. Beyond the last
-#' break they stay as they are there. No tree shrinks below the first break. In continuous time,
-#' rates are compounded so that one step leaves the same survivors and recruits.
+#' Rates given by class, or taken at a `stand`, are interpolated between the classes. Beyond the
+#' last break they stay as they are there. No tree shrinks below the first break. In continuous
+#' time, rates are compounded so that one step leaves the same survivors and recruits.
 #'
 #' @inheritParams usher_rates
 #' @param model A `usher_model`.
@@ -31,8 +31,8 @@
 #'   `usher_continuous_lambda()`: a data frame with `species`, `growth_sd`, and lambda per year in a
 #'   column for each method.
 #'
-#'   `usher_kernel()`: the integral projection model as a matrix for one step, named by the midpoints
-#'   of its mesh. [usher_lambda()], [usher_elasticity()] and the like take it.
+#'   `usher_kernel()`: the integral projection model as a matrix for one step, named by the
+#'   midpoints of its mesh. [usher_lambda()], [usher_elasticity()] and the like take it.
 #' @inherit usher_model references
 #' @seealso [usher_pathways()], [usher_widths()].
 #' @examples

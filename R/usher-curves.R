@@ -11,13 +11,13 @@ model_curves <- function(model, stand, covariates, call = caller_env()) {
     curve <- function(rate, dbh) {
       role <- if (rate == "growth") "upgrowth" else rate
       source <- block_source(block, role, model$step, call)
-      exact <- source$context$role == rate && !table_varies(block$tables[[role]]) &&
-        !inherits(source$rate, "rate_curve") && !(is.numeric(source$rate) && length(source$rate) > 1)
-      if (exact) {
+      classwise <- inherits(source$rate, "rate_curve") ||
+        is.numeric(source$rate) && length(source$rate) > 1
+      if (source$context$role == rate && !classwise && !table_varies(block$tables[[role]])) {
         source$context$dbh <- dbh
         return(table_values(rate_table(source$rate, source$context)))
       }
-      # Nothing grows out of the last class, which so says nothing about growth.
+      # Nothing grows out of the last class, so it says nothing about growth.
       used <- seq_len(max(length(points) - (rate == "growth"), 1))
       if (length(used) == 1) {
         return(rep(known[1, rate], length(dbh)))

@@ -40,8 +40,8 @@ fokker_planck_stems <- function(bands, stems, years) {
   banded_steps_cpp(bands, stems, stats::dpois(0:most, expected))
 }
 
-# Liang and Picard (2013), eq. 26, with a normal increment. Trees that would leave the mesh stay in
-# its end cells.
+# Liang and Picard (2013), eq. 26, with a normal increment. As in the Fokker-Planck equation,
+# trees are reflected at the first break. Those that would outgrow the mesh stay in its last cell.
 kernel_bands <- function(curves, growth_sd, margin, call, widest = 0.1) {
   spread <- growth_sd * sqrt(curves$step)
   edges <- mesh_edges(curves, min(widest, spread), margin, call)
@@ -54,8 +54,9 @@ kernel_bands <- function(curves, growth_sd, margin, call, widest = 0.1) {
   below <- min(ceiling(6 * scale), n - 1)
   jumps <- seq(-below, min(ceiling(max(shift) + 6 * scale), n - 1))
   check_limit(length(jumps) * n, "output_rows", "Use another `growth_sd`.", call)
-  within <- stats::pnorm(outer(jumps + 0.5, shift, "-") / scale)
   target <- outer(jumps, seq_len(n), "+")
+  centre <- rep(seq_len(n) + shift, each = length(jumps))
+  within <- stats::pnorm(0.5 + target, centre, scale) - stats::pnorm(0.5 - target, centre, scale)
   within[target < 1] <- 0
   within[target >= n | jumps == max(jumps)] <- 1
   list(

@@ -42,8 +42,8 @@ inform_ingrowth <- function(populations, subject) {
   }
 }
 
-# Evaluates `code` without the conditions of dominant_roots(). They are not even composed, since that
-# takes a thousand times as long as finding lambda.
+# Evaluates `code` without the conditions of dominant_roots(). They are not even composed, since
+# that takes a thousand times as long as finding lambda.
 quiet_roots <- function(code) {
   old <- options(standmatrix.quiet_roots = TRUE)
   on.exit(options(old))

@@ -20,8 +20,8 @@
 #' * `standmatrix_ingrowth`, a message. Ingrowth is no part of the matrix, so lambda tells how the
 #'   population would fare without it. [usher_equilibrium()] gives the stand that it sustains.
 #'
-#' In a plain Usher matrix, stasis and upgrowth that sum to more than 1 are an error; 0.01 is allowed
-#' for rounding. The first entry is exempt, as it may include recruits.
+#' In a plain Usher matrix, stasis and upgrowth that sum to more than 1 are an error; 0.01 is
+#' allowed for rounding. The first entry is exempt, as it may include recruits.
 #'
 #' @param x A `usher_model`, or a square numeric matrix whose columns are "from" and rows are "to".
 #'   One from [usher_lefkovitch()] or [usher_second_order()] knows its step, so its rates and times

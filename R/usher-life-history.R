@@ -1,12 +1,13 @@
 #' The life history of a tree
 #'
-#' What a tree can expect from the time it is recruited, under fixed rates. Its years below the first
-#' class do not count. Times are in **years** for a model, and in **steps** for a plain matrix.
+#' What a tree can expect from the time it is recruited, under fixed rates. Its years below the
+#' first class do not count. Times are in **years** for a model, and in **steps** for a plain
+#' matrix.
 #'
 #' * `usher_net_reproduction()`: the recruits that a recruit yields in its life, \eqn{R_0}. It is
 #'   above 1 when lambda is.
-#' * `usher_generation_time()`: the time in which the population grows by the factor \eqn{R_0}, which
-#'   is \eqn{\log R_0 / \log \lambda}. It is `NA` where there are no recruits.
+#' * `usher_generation_time()`: the time in which the population grows by the factor \eqn{R_0},
+#'   which is \eqn{\log R_0 / \log \lambda}. It is `NA` where there are no recruits.
 #' * `usher_life_expectancy()`: the mean time that a tree of each class has left, with the step in
 #'   which it dies counted whole. It is `Inf` where trees reach a class in which none die.
 #'

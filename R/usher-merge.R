@@ -105,13 +105,13 @@ merge_shares <- function(one, group, stems, call) {
   unweighted <- stats::ave(log_weight, group, FUN = max) == -Inf
   log_weight[unweighted] <- 0
   if (is.null(stems) && any(unweighted)) {
-    # These satisfy A y < lambda y, so the merged classes have no eigenvalue above lambda.
+    # These satisfy A y < lambda y, so merging makes no eigenvalue above lambda.
     own <- population_matrix(one, call)[unweighted, unweighted, drop = FALSE]
     shift <- diag(max(root$lambda * (1 + 1e-12), 1e-12), nrow(own))
     log_weight[unweighted] <- log(solve(shift - own, rep(1, nrow(own)), tol = 0))
   }
   if (anyNA(log_weight) || any(log_weight == Inf)) {
-    cli::cli_abort("The stable structure cannot weigh these classes. Give {.arg weights}.", call = call)
+    cli::cli_abort("The stable structure cannot weigh these: give {.arg weights}.", call = call)
   }
   weight <- exp(log_weight - stats::ave(log_weight, group, FUN = max))
   list(

@@ -8,11 +8,11 @@
 #' @param cohort Two increasing numbers: the diameters in cm between which the trees are spread
 #'   evenly at first. The default is the first 5 cm of a model whose classes start above 10 cm.
 #' @return A data frame of class `usher_pathways` with a row for each species:
-#'   * `slow`, `fast`: the fractions of survivors in classes wholly below, and wholly above, the exact
-#'     cohort, which then reaches from `lower` to `upper`.
-#'   * `diffusion`: the standard deviation of yearly growth, in cm, that the classes amount to. It is
-#'     `sqrt(growth * width)`, averaged over the cohort's path; compare [usher_width_range()]. The
-#'     formula is for short steps: the spread vanishes as growth per step nears the width.
+#'   * `slow`, `fast`: the fractions of survivors in classes wholly below, and wholly above, the
+#'     exact cohort, which then reaches from `lower` to `upper`.
+#'   * `diffusion`: the standard deviation of yearly growth, in cm, that the classes amount to. It
+#'     is `sqrt(growth * width)`, averaged over the cohort's path; compare [usher_width_range()].
+#'     The formula is for short steps: the spread vanishes as growth per step nears the width.
 #'   * `width`: the mean class width on that path.
 #'   * `survival`, `exact_survival`: the fraction of the cohort alive.
 #'   * `species`.

@@ -6,8 +6,8 @@
 #' in `log(2) / log(ratio)` years. `usher_transient()` follows one stand on its way, under fixed
 #' rates and without ingrowth.
 #'
-#' The ratio is 1 for a population that cycles, and `Inf` for one that settles at once. popbio rounds
-#' the moduli to five decimals and passes over equal ones, so its ratio differs a little.
+#' The ratio is 1 for a population that cycles, and `Inf` for one that settles at once. popbio
+#' rounds the moduli to five decimals and passes over equal ones, so its ratio differs a little.
 #'
 #' @inheritParams usher_lambda
 #' @param initial The stand to start from, in any of the forms of `stand`; for a plain matrix, a
@@ -69,7 +69,8 @@ usher_transient <- function(x, initial = NULL, years = 100, stand = NULL, covari
     amplification <- cumprod(c(1, growth[-length(growth)] / root$lambda))
     list(
       year = step * (0:steps), growth = growth^(1 / step), lambda = root$lambda^(1 / step),
-      amplification = ifelse(is.na(growth), NA_real_, amplification), distance = distance
+      amplification = ifelse(is.na(growth + amplification), NA_real_, amplification),
+      distance = distance
     )
   }, populations$species, dominant_roots(populations), starts), "usher_transient")
 }

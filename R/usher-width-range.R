@@ -3,8 +3,8 @@
 #' Classes narrower than one step's growth let trees jump a class (Picard and Liang, eq. 8). Classes
 #' wider than the variance of growth over its mean spread trees more than they really spread (their
 #' eq. 15). Between the two the model is realistic in both ways. The range is often under a
-#' centimetre, and may be empty. Wider classes distort distributions and passage times more than they
-#' do lambda: see [usher_pathways()] and [usher_widths()].
+#' centimetre, and may be empty. Wider classes distort distributions and passage times more than
+#' they do lambda: see [usher_pathways()] and [usher_widths()].
 #'
 #' For a fit, `growth_sd` is the standard deviation of annual growth about the fitted curve, as in
 #' the paper. It is measured over whole intervals, and the longer they are, the more of the

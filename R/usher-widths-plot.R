@@ -95,7 +95,9 @@ band_rectangles <- function(keep, fill) {
 #' @export
 plot.usher_continuous <- function(x, ...) {
   check_columns(x, band_columns)
-  methods <- c(mckendrick = "McKendrick", fokker_planck = "Fokker-Planck", ipm = "Integral projection")
+  methods <- c(
+    mckendrick = "McKendrick", fokker_planck = "Fokker-Planck", ipm = "Integral projection"
+  )
   colours <- stats::setNames(plot_colours[c("data", "model", "alert")], names(methods))
   species_chart(band_densities(x), ggplot2::aes()) +
     band_rectangles("classes", "Classes") +

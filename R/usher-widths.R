@@ -4,25 +4,25 @@
 #' change in lambda beside its sampling interval. For trees the change is usually far the smaller.
 #'
 #' A fit keeps its fitted curves, or is estimated again if its estimator works class by class. In
-#' another model, rates given by class or taken at a `stand` are interpolated. A width too narrow for
-#' the growth of a species gives `NA`, with a warning.
+#' another model, rates given by class or taken at a `stand` are interpolated. A width too narrow
+#' for the growth of a species gives `NA`, with a warning.
 #'
 #' @section Choosing a width:
-#' Wide classes bias lambda; narrow ones can make it noisy, when each has rates of its own. `bias` is
-#' what the classes alone do: lambda from smooth curves with these classes, less that from the same
-#' curves without classes (the McKendrick equation of [usher_continuous()]). For a fit by class, the
-#' curves are those of the regression estimator. The `best` width has the smallest root mean squared
-#' error, from that bias and the bootstrap standard error. Widths whose errors differ by a few per
-#' cent are equally good.
+#' Wide classes bias lambda; narrow ones can make it noisy, when each has rates of its own. `bias`
+#' is what classes and steps do: lambda from smooth curves with these classes, less that from the
+#' same curves with neither (the McKendrick equation of [usher_continuous()]). For a fit by class,
+#' the curves are those of the regression estimator. The `best` width has the smallest root mean
+#' squared error, from that bias and the bootstrap standard error. Widths whose errors differ by a
+#' few per cent are equally good.
 #'
 #' @inheritParams usher_rates
 #' @inheritParams shared-arguments
 #' @param widths A numeric vector of class widths in cm.
 #' @param replicates A whole number of bootstrap replicates at each width of a fit, or 0 for none.
 #'   All widths get the same resamples.
-#' @return A data frame of class `usher_widths` with `width`, `lambda` per year, `species`, the number
-#'   of `classes` and `bias`. A fit adds the interval `lower` to `upper`, the standard error `se`,
-#'   `rmse` and the logical `best`.
+#' @return A data frame of class `usher_widths` with `width`, `lambda` per year, `species`, the
+#'   number of `classes` and `bias`. A fit adds the interval `lower` to `upper`, the standard error
+#'   `se`, `rmse` and the logical `best`.
 #'
 #'   `summary()` gives a row for each species: the `change` in lambda over the widths, the length of
 #'   the `interval` at the narrowest, their `ratio` and the `best` width. `plot()` draws
@@ -200,6 +200,17 @@ model_at_width <- function(x, width, curves, call) {
     if (!is.null(rebuilt)) replace(block, names(rebuilt), rebuilt)
   }))
   x
+}
+
+#' @export
+print.usher_widths <- function(x, ...) {
+  table <- as.data.frame(x)
+  rates <- intersect(c("lambda", "lower", "upper"), names(x))
+  errors <- intersect(c("bias", "se", "rmse"), names(x))
+  table[rates] <- lapply(table[rates], formatC, digits = 5, format = "f")
+  table[errors] <- lapply(table[errors], function(error) sprintf("%.1e", round(error, 12)))
+  print(table, row.names = FALSE)
+  invisible(x)
 }
 
 #' @export

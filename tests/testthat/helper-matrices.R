@@ -2,7 +2,8 @@
 
 by_rows <- function(...) matrix(c(...), sqrt(length(c(...))), byrow = TRUE)
 
-# Celtis zenkeri of Picard and Liang (2014). Their lambda needs half the mortality of their pathways.
+# Celtis zenkeri of Picard and Liang (2014). Their lambda needs half the mortality of their
+# pathways.
 celtis_at <- function(width, share = 0.5, ...) {
   usher_model(
     seq(10, 150, width),

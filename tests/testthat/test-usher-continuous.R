@@ -13,7 +13,8 @@ test_that("a cohort drifts, and spreads as a normal law does", {
   totals <- summary(stands)
   expect_equal(totals$stems, rep(2 * 0.99^40, 4))
   expect_equal(totals$mean_dbh, rep(43, 4), tolerance = 1e-5)
-  expect_equal(totals$sd_dbh^2, c(0.25 + 40 * 0.21, 1 / 3, 1 / 3 + 10, 1 / 3 + 10), tolerance = 2e-3)
+  variances <- c(0.25 + 40 * 0.21, 1 / 3, 1 / 3 + 10, 1 / 3 + 10)
+  expect_equal(totals$sd_dbh^2, variances, tolerance = 2e-3)
   for (method in c("fokker_planck", "ipm")) {
     bands <- stands[stands$method == method, ]
     dbh <- (bands$lower + bands$upper) / 2

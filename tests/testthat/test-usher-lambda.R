@@ -85,6 +85,19 @@ test_that("ten thousand classes need no dense matrix", {
   expect_equal(w[n], 1 - 0.02 / 0.199, tolerance = 1e-9)
 })
 
+test_that("long life cycles neither overflow nor underflow", {
+  n <- 10000
+  # Every tree moves up at each step and only the last class recruits, so lambda has a closed form.
+  for (survival in list(rep(c(0.99, 0.5), each = n / 2), rep(c(0.5, 0.99), each = n / 2))) {
+    survival[n] <- 0
+    model <- usher_model(0:n, upgrowth = 1, mortality = 1 - survival, recruitment = 5 * (1:n == n))
+    expect_equal(
+      quiet_roots(usher_lambda(model)), c(all = exp(mean(log(c(survival[-n], 5))))),
+      tolerance = 1e-12
+    )
+  }
+})
+
 test_that("a cyclic matrix has a real lambda and a note", {
   x <- by_rows(0, 0, 8, 0.5, 0, 0, 0, 0.25, 0)
   expect_message(lambda <- usher_lambda(x), "cycles with a period of 3", "standmatrix_cyclic")

@@ -3,7 +3,8 @@ test_that("constant rates give the closed forms, in years", {
   expect_equal(usher_net_reproduction(model), c(all = 1.5))
   expect_equal(usher_generation_time(model), c(all = 2 * log(1.5) / log(1.02)))
   expect_equal(unname(usher_life_expectancy(model)), rep(50, 4))
-  expect_equal(usher_generation_time(uneven_model(mortality = 0.04, recruitment = 0.04)), c(all = 50))
+  replacing <- uneven_model(mortality = 0.04, recruitment = 0.04)
+  expect_equal(usher_generation_time(replacing), c(all = 50))
   expect_equal(usher_net_reproduction(as.matrix(model), recruitment = 0.06), c(all = 1.5))
 })
 
@@ -113,6 +114,6 @@ test_that("usher_confint() gives intervals for the analyses", {
   for (statistic in statistics) {
     result <- usher_confint(fit, replicates = 30, seed = 1, statistic = statistic)
     expect_true(all(result$failed == 0) && any(result$upper > result$lower))
-    expect_true(all(result$lower - 1e-9 <= result$estimate & result$estimate <= result$upper + 1e-9))
+    expect_lt(max(result$lower - result$estimate, result$estimate - result$upper), 1e-9)
   }
 })

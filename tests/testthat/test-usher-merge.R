@@ -58,7 +58,7 @@ test_that("classes that do not nest are refused", {
 
 test_that("a new step keeps growth, survival and, for constant rates, lambda", {
   constant <- uneven_model(mortality = 0.04, recruitment = 0.07, ingrowth = 3)
-  totals <- function(model) sum(predict(model, c(50, 20, 10, 5), 12)$stems[12 / model$step * 4 + 1:4])
+  totals <- function(model) sum(tail(predict(model, c(50, 20, 10, 5), 12)$stems, 4))
   for (step in c(0.5, 2, 3, 6)) {
     changed <- usher_change_step(constant, step)
     expect_equal(quiet_roots(usher_lambda(changed)), c(all = sqrt(1.03)))

@@ -72,10 +72,11 @@ test_that("contributions add up to the difference in lambda, and fall on what ch
   reference <- uneven_model()
   x <- uneven_model(growth = c(0.55, 0.7, 0.4, 0.3), mortality = c(0.08, 0.035, 0.05, 0.11))
   contributions <- as.matrix(usher_ltre(x, reference, "rates")[rate_columns])
-  expect_equal(sum(contributions), (usher_lambda(x) - usher_lambda(reference))[[1]], tolerance = 1e-3)
+  difference <- usher_lambda(x) - usher_lambda(reference)
+  expect_equal(sum(contributions) / difference[[1]], 1, tolerance = 1e-3)
   expect_equal(which(abs(contributions) > 1e-12), c(1, 6, 8))
   expect_equal(
-    sum(usher_ltre(x, reference)), (usher_lambda(x)^2 - usher_lambda(reference)^2)[[1]],
+    sum(usher_ltre(x, reference)) / (usher_lambda(x)^2 - usher_lambda(reference)^2)[[1]], 1,
     tolerance = 1e-3
   )
   both <- usher_ltre(usher_combine(a = x, b = reference), reference)

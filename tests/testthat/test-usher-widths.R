@@ -33,6 +33,7 @@ test_that("a typed model is rebuilt at each width", {
   expect_equal(widths$lambda[2], usher_lambda(celtis_at(3))[[1]])
   expect_equal(widths$classes, c(140, 46, 14))
   expect_equal(summary(widths)$change, diff(range(widths$lambda)))
+  expect_output(print(widths), "1.00457")
   expect_draws(plot(widths))
   expect_error(plot(widths, "error"), "needs intervals")
 
@@ -60,8 +61,8 @@ test_that("a fit gives the lambdas and intervals of refitting it", {
     widths <- usher_widths(fit, c(2, 20), replicates = 100, seed = 3, threads = 1)
     refit <- usher_confint(update(fit, breaks = seq(10, 50, 2)), replicates = 100, seed = 3)
     expect_equal(
-      unlist(widths[1, c("lambda", "lower", "upper")]), unlist(refit[c("estimate", "lower", "upper")]),
-      ignore_attr = TRUE
+      c(widths$lambda[1], widths$lower[1], widths$upper[1]),
+      c(refit$estimate, refit$lower, refit$upper)
     )
     expect_identical(widths, usher_widths(fit, c(2, 20), replicates = 100, seed = 3, threads = 2))
     expect_gt(abs(widths$bias[2]), abs(widths$bias[1]))

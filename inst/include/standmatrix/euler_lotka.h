@@ -33,18 +33,22 @@ inline std::pair<double, double> euler_lotka(const ConstVectorRef& stasis,
   double value = 0;
   double slope = 0;
   double log_scale = 0;
-  double unit = 1;
+  double unit = 1;  // exp(-log_scale), wherever there are recruits to add
   for (Index i = root.block - 1; i >= 0; --i) {
+    if (log_scale < 0 && recruitment[i] > 0) {
+      value *= std::exp(log_scale);
+      slope *= std::exp(log_scale);
+      log_scale = 0;
+    }
     const double inverse = 1 / (root.pole - stasis[i] + excess);
     value = (unit * recruitment[i] + upgrowth[i] * value) * inverse;
     slope = upgrowth[i] * inverse * slope - value * (excess * inverse);
-    if (value > kHuge || (value < 1 && log_scale > 0)) {
-      const double shift = std::max(std::log(value), -log_scale);
-      const double factor = std::exp(-shift);
-      value *= factor;
-      slope *= factor;
-      log_scale += shift;
-      unit = std::exp(-log_scale);
+    // Over thousands of classes the partial sums leave the range of a double, in either direction.
+    if (value > kHuge || (value < 1 / kHuge && value > 0)) {
+      log_scale += std::log(value);
+      slope /= value;
+      value = 1;
+      unit = std::exp(-std::max(log_scale, 0.0));
     }
   }
   return {std::log(value) + log_scale, slope / value};
