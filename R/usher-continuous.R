@@ -14,6 +14,9 @@
 #' last break they stay as they are there. No tree shrinks below the first break. In continuous
 #' time, rates are compounded so that one step leaves the same survivors and recruits.
 #'
+#' In the integral projection model the recruits of the last step all stand at the first break,
+#' where they show as a spike.
+#'
 #' @inheritParams usher_rates
 #' @param model A `usher_model`.
 #' @param initial The stand to start from, in any of the forms of `stand`, spread evenly within each

@@ -121,7 +121,8 @@ merge_shares <- function(one, group, stems, call) {
 }
 
 merge_matrix <- function(x, merge) {
-  merged <- unname(t(rowsum(t(rowsum(matrix(as.numeric(x), nrow(x)), merge$group)) * merge$share, merge$group)))
+  arrivals <- rowsum(matrix(as.numeric(x), nrow(x)), merge$group)
+  merged <- unname(t(rowsum(t(arrivals) * merge$share, merge$group)))
   if (!is.null(class_names(x))) {
     labels <- vapply(unname(split(class_names(x), merge$group)), function(names) {
       paste(unique(names[c(1, length(names))]), collapse = " to ")

@@ -139,7 +139,7 @@ plot.usher_pathways <- function(x, type = c("cohort", "matrix"), ...) {
   pathway <- 2 - (bands$upper <= ends$lower + 1e-7) + (bands$lower >= ends$upper - 1e-7)
   bands$pathway <- factor(pathway, 1:3, c("Slow", "With the cohort", "Fast"))
   fills <- stats::setNames(c("#E69F00", "grey80", "#56B4E9"), levels(bands$pathway))
-  species_chart(bands, ggplot2::aes()) +
+  species_chart(bands, ggplot2::aes(), scales = "fixed") +
     band_rectangles("classes", .data$pathway) +
     ggplot2::geom_path(
       ggplot2::aes(.data$dbh, .data$density, linetype = .data$method),

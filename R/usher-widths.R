@@ -115,8 +115,8 @@ report_widths <- function(table, widths, warnings, curves, call = caller_env()) 
     species <- intersect(table$species[failed], names(curves))
     reach <- max(0, vapply(curves[species], function(one) fastest_growth(one) * one$step, 0))
     text <- c(
-      "There is no model at a width of {list_some(unique(table$width[failed]))}
-       cm{of_species(list(species = curves), species)}.",
+      "There is no model{of_species(list(species = curves), species)} at a width of
+       {list_some(unique(table$width[failed]))} cm.",
       i = "Classes must be as wide as the growth of one step, which reaches about
            {signif(reach, 3)} cm. Use wider ones or a shorter step."
     )
@@ -148,9 +148,8 @@ width_rows <- function(x, width, curves, limit, plan, call) {
   table$classes[rows] <- vapply(model$blocks, function(block) length(block$breaks) - 1L, 1L)
   table$bias <- unname(table$lambda - limit[species])
   for (name in if (is_fit_by_class(x)) intersect(names(model$blocks), names(curves))) {
-    block <- curve_block(curves[[name]], model$blocks[[name]]$breaks, call, check = FALSE)
-    lambda <- population_root(block$fixed, vectors = FALSE)$lambda^(1 / x$step)
-    table$bias[species == name] <- lambda - limit[[name]]
+    table$bias[species == name] <- noiseless_lambda(curves[[name]], model$blocks[[name]]) -
+      limit[[name]]
   }
   if (plan$replicates > 0) {
     intervals <- usher_confint(
@@ -163,11 +162,27 @@ width_rows <- function(x, width, curves, limit, plan, call) {
   table
 }
 
-curve_block <- function(curves, breaks, call, check = TRUE) {
+# What an estimator by class would find in `block` if its trees followed the curves exactly. A class
+# with a mortality of its own averages over its trees, which matters most in the open one.
+noiseless_lambda <- function(curves, block) {
+  rates <- curves$at(rate_diameters(block, block$breaks))
+  if (is.numeric(block$rates[["mortality"]])) {
+    trees <- block$fits$mortality$data
+    class <- pmax(class_of(trees$dbh, block$breaks), 1L)
+    deaths <- curves$at(trees$dbh)[, "mortality"]
+    sums <- rowsum(trees$weight * cbind(1, deaths), class)
+    rates[sort(unique(class)), "mortality"] <- sums[, 2] / sums[, 1]
+  }
+  rates[nrow(rates), "growth"] <- 0
+  rates[, "growth"] <- pmin(rates[, "growth"], diff(block$breaks) / curves$step)
+  population_root(rate_transitions(rates, block, curves$step), FALSE)$lambda^(1 / curves$step)
+}
+
+curve_block <- function(curves, breaks, call) {
   block <- curves$block
   rates <- as.list(as.data.frame(curves$at(rate_diameters(block, breaks))))
   rates$ingrowth <- curves$ingrowth
-  new_block(breaks, rates, curves$step, block$at, block$combine, check = check, call = call)
+  new_block(breaks, rates, curves$step, block$at, block$combine, call = call)
 }
 
 width_breaks <- function(breaks, width, call) {
