@@ -94,3 +94,41 @@ growth_spread <- function(block) {
     yearly = variance * sum(squares * years) / max(sum(squares), 1e-300)
   )
 }
+
+# What an estimator by class would find in `block` if its trees followed the curves exactly. Counted
+# rates depend on where in the class the trees stand, which is read from their smoothed density.
+noiseless_lambda <- function(curves, block) {
+  breaks <- block$breaks
+  n <- length(breaks) - 1
+  rates <- curves$at(rate_diameters(block, breaks))
+  trees <- block$fits$mortality$data
+  sizes <- size_density(trees, breaks[1])
+  limits <- c(breaks[seq_len(n)], max(breaks[n + 1], sizes$edges))
+  mass <- spread_stems(sizes$stems, sizes$edges, limits)
+  seen <- mass > 1e-6
+  if (is.numeric(block$rates[["mortality"]])) {
+    dying <- sizes$stems * curves$at(class_midpoints(sizes$edges))[, "mortality"]
+    rates[seen, "mortality"] <- (spread_stems(dying, sizes$edges, limits) / mass)[seen]
+  }
+  if (is.numeric(block$rates[["upgrowth"]])) {
+    upper <- breaks[-1]
+    below <- function(dbh) stats::approx(sizes$edges, cumsum(c(0, sizes$stems)), dbh, rule = 2)$y
+    crossing <- below(upper) - below(upper - curves$at(upper)[, "growth"] * curves$step)
+    rates[seen, "growth"] <- (crossing / mass * diff(breaks) / curves$step)[seen]
+  }
+  rates[, "growth"] <- pmin(rates[, "growth"], c(diff(breaks)[-n], 0) / curves$step)
+  population_root(rate_transitions(rates, block, curves$step), FALSE)$lambda^(1 / curves$step)
+}
+
+# A kernel estimate of the shares of `stems` between `edges`, reflected at the first break.
+size_density <- function(trees, first) {
+  trees <- trees[!is.na(trees$dbh), c("dbh", "weight")]
+  size <- pmax(trees$dbh - first, 0)
+  bandwidth <- max(if (length(size) > 1) stats::bw.nrd0(size), 1)
+  density <- stats::density(
+    c(size, -size), bandwidth,
+    weights = rep(trees$weight, 2) / (2 * sum(trees$weight)), from = 0, n = 2048
+  )
+  stems <- density$y[-1] + density$y[-2048]
+  list(edges = first + density$x, stems = stems / sum(stems))
+}

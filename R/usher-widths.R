@@ -11,9 +11,11 @@
 #' Wide classes bias lambda; narrow ones can make it noisy, when each has rates of its own. `bias`
 #' is what classes and steps do: lambda from smooth curves with these classes, less that from the
 #' same curves with neither (the McKendrick equation of [usher_continuous()]). For a fit by class,
-#' the curves are those of the regression estimator. The `best` width has the smallest root mean
-#' squared error, from that bias and the bootstrap standard error. Widths whose errors differ by a
-#' few per cent are equally good.
+#' the curves are those of the regression estimator, and each class gets the rates that its trees
+#' would show if they followed them. The bias is only as good as those curves.
+#'
+#' The `best` width has the smallest root mean squared error, from that bias and the bootstrap
+#' standard error. Widths whose errors differ by a few per cent are equally good.
 #'
 #' @inheritParams usher_rates
 #' @inheritParams shared-arguments
@@ -160,22 +162,6 @@ width_rows <- function(x, width, curves, limit, plan, call) {
     table[rows, c("lower", "upper", "se")] <- as.data.frame(intervals)[c("lower", "upper", "se")]
   }
   table
-}
-
-# What an estimator by class would find in `block` if its trees followed the curves exactly. A class
-# with a mortality of its own averages over its trees, which matters most in the open one.
-noiseless_lambda <- function(curves, block) {
-  rates <- curves$at(rate_diameters(block, block$breaks))
-  if (is.numeric(block$rates[["mortality"]])) {
-    trees <- block$fits$mortality$data
-    class <- pmax(class_of(trees$dbh, block$breaks), 1L)
-    deaths <- curves$at(trees$dbh)[, "mortality"]
-    sums <- rowsum(trees$weight * cbind(1, deaths), class)
-    rates[sort(unique(class)), "mortality"] <- sums[, 2] / sums[, 1]
-  }
-  rates[nrow(rates), "growth"] <- 0
-  rates[, "growth"] <- pmin(rates[, "growth"], diff(block$breaks) / curves$step)
-  population_root(rate_transitions(rates, block, curves$step), FALSE)$lambda^(1 / curves$step)
 }
 
 curve_block <- function(curves, breaks, call) {

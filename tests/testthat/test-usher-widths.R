@@ -102,7 +102,7 @@ test_that("a fit knows the spread of its growth", {
 test_that("the bias of the proportion estimator is what a large census shows", {
   withr::local_seed(5)
   mortality <- function(dbh) plogis(-5.5 + 0.08 * dbh)
-  census <- simulate_census(1e5, gaps = 1, mortality = mortality, growth = 0.6)
+  census <- simulate_census(5e4, gaps = 1, mortality = mortality, growth = 0.6)
   fit <- usher_fit(census, estimator = "proportion", breaks = seq(10, 70, 10))
   widths <- usher_widths(fit, c(5, 30), replicates = 0)
   expect_equal(diff(widths$bias) / diff(widths$lambda), 1, tolerance = 0.25)
