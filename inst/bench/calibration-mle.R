@@ -35,21 +35,19 @@ count_plot <- function(trees, area, gaps, rates) {
 usual <- c(0.05, 0.02, 0.03)
 designs <- list(
   "one plot, annual" = list(
-    others = c("marginal", "quasi"),
+    others = "marginal",
     model = constant, truth = usual, area = function(trees) trees / 500,
-    draw = function(trees, area) count_plot(trees, area, rep(1, 10), function(b) usual)
+    draw = function(trees, area) count_plot(trees, area, rep(1, 8), function(b) usual)
   ),
   "one plot, 1 to 3 years" = list(
-    others = "marginal",
     model = constant, truth = usual, area = function(trees) trees / 500,
-    draw = function(trees, area) count_plot(trees, area, sample(3, 10, TRUE), function(b) usual)
+    draw = function(trees, area) count_plot(trees, area, sample(3, 6, TRUE), function(b) usual)
   ),
   "4 plots, density dependent" = list(
-    others = "marginal",
     model = crowded, truth = c(-2.2, -0.04, 0.02, 0.03),
     area = function(trees) trees / 4 / c(200, 400, 600, 800),
     draw = function(trees, area) {
-      lapply(area, count_plot, trees = trees / 4, gaps = rep(1, 5), rates = function(b) {
+      lapply(area, count_plot, trees = trees / 4, gaps = rep(1, 3), rates = function(b) {
         c(plogis(-2.2 - 0.04 * b), 0.02, 0.03)
       })
     }
@@ -60,7 +58,7 @@ designs <- list(
     draw = function(trees, area) {
       lapply(1:25, function(plot) {
         own <- usual * exp(rnorm(3, -0.3^2 / 2, 0.3))
-        count_plot(trees / 25, area, rep(1, 3), function(b) own)
+        count_plot(trees / 25, area, rep(1, 2), function(b) own)
       })
     }
   )
