@@ -26,11 +26,11 @@
 #' @param step A positive number: the time step in years. By default that of the fit, or 1; for
 #'   `usher_second_order()`, the median interval in whole years.
 #' @return A projection matrix of class `usher_general`, whose columns are "from" and rows are "to".
-#'   Per-capita recruits enter its first row. It works wherever a plain matrix does, as in
-#'   [usher_lambda()] and [usher_elasticity()]. `as.matrix()` gives the plain matrix for one step.
-#'   `attr(x, "rates")` is a data frame of each state's `intervals`, `upgrowth`, `mortality` and
-#'   `recruitment`. `plot()` returns a ggplot: a map of the Lefkovitch transitions, or the
-#'   second-order rates by last move.
+#'   Per-capita recruits enter its first row. It works wherever a plain matrix does, but with lambda
+#'   per year, as in [usher_lambda()] and [usher_elasticity()]. `as.matrix()` gives the plain matrix
+#'   for one step. `attr(x, "rates")` is a data frame of each state's `intervals`, `upgrowth`,
+#'   `mortality` and `recruitment`. `plot()` returns a ggplot: a map of the Lefkovitch transitions,
+#'   or the second-order rates by last move.
 #' @references Picard, N., Bar-Hen, A. and Guédon, Y. (2003). Modelling forest dynamics with a
 #'   second-order matrix model. *Forest Ecology and Management* 180, 389-400, as reviewed by Liang
 #'   and Picard (2013).
