@@ -63,10 +63,10 @@
 #' @param actions A named list of what to do about problems, as in `list(vanished = "died")`. See
 #'   [census_problems()].
 #' @param limits A named numeric vector that overrides any of: `dbh`, the largest possible diameter
-#'   (900 cm); `growth`, the fastest possible change (5 cm a year); and `recruit`, the fastest growth
-#'   of a recruit (2 cm a year, or 1.25 times the census's 99th percentile if that is more). A
-#'   newcomer is a missed tree if it exceeds `min_dbh` by over 5 cm and by over `recruit` times the
-#'   years plus one.
+#'   (900 cm); `growth`, the fastest possible change (5 cm a year); and `recruit`, the fastest
+#'   growth of a recruit (2 cm a year, or 1.25 times the census's 99th percentile if that is more).
+#'   A newcomer is a missed tree if it exceeds `min_dbh` by over 5 cm and by over `recruit` times
+#'   the years plus one.
 #' @param quiet `TRUE` to hold back the report of what was guessed and found. `summary()` still has
 #'   it, and warnings are still given.
 #' @return A data frame of class `census`, with a row per tree and visit: `plot`, `tree` and
@@ -97,7 +97,9 @@ as_census <- function(x, tree = NULL, plot = NULL, species = NULL, year = NULL, 
   rlang::check_required(x)
   check_flag(quiet)
   args <- mget(setdiff(names(formals(as_census)), c("x", "quiet")))
-  args["unit"] <- list(if (!missing(unit) && !is.null(unit)) rlang::arg_match(unit, names(size_units)))
+  args["unit"] <- list(
+    if (!missing(unit) && !is.null(unit)) rlang::arg_match(unit, names(size_units))
+  )
   args["size"] <- list(if (!missing(size) && !is.null(size)) rlang::arg_match(size))
   args$by <- rlang::arg_match(by)
   if (!is.null(date_order)) rlang::arg_match(date_order, c("dmy", "mdy", "ymd"))
@@ -184,12 +186,11 @@ build_census <- function(x, args, call, rebuilt = FALSE) {
 }
 
 new_census <- function(columns, visits, problems, settings) {
-  census <- structure(
-    columns,
-    row.names = .set_row_names(length(columns$plot)), class = c("census", "data.frame"),
-    visits = visits, problems = problems, settings = settings
+  attributes(columns) <- list(
+    names = names(columns), row.names = .set_row_names(length(columns$plot)),
+    class = c("census", "data.frame"), visits = visits, problems = problems, settings = settings
   )
-  stamp_format(census, "census")
+  stamp_format(columns, "census")
 }
 
 check_census <- function(x, arg = caller_arg(x), call = caller_env()) {

@@ -98,7 +98,8 @@ as_times <- function(x, column, reading) {
   # A season such as 2010-2011 goes by its first year.
   text <- sub("^([0-9]{4}) ?[-/] ?[0-9]{4}$", "\\1", text)
   season <- grepl("^[0-9]{4}[-/][0-9]{2}$", text)
-  follows <- (as.numeric(substr(text[season], 3, 4)) + 1) %% 100 == as.numeric(substring(text[season], 6))
+  digits <- function(from) as.numeric(substr(text[season], from, from + 1))
+  follows <- (digits(3) + 1) %% 100 == digits(6)
   if (all(follows)) text[season] <- substr(text[season], 1, 4)
   text <- sub("^([12])[, ']([0-9]{3})$", "\\1\\2", text)
 

@@ -64,7 +64,9 @@ census_read_fia <- function(dir, min_dbh = 2.54, species = c("code", "common", "
 
 fia_columns <- list(
   TREE = list(
-    needed = c("CN", "PLT_CN", "PREV_TRE_CN", "SUBP", "TREE", "SPCD", "STATUSCD", "DIA", "TPA_UNADJ"),
+    needed = c(
+      "CN", "PLT_CN", "PREV_TRE_CN", "SUBP", "TREE", "SPCD", "STATUSCD", "DIA", "TPA_UNADJ"
+    ),
     optional = c("AGENTCD", "RECONCILECD", "DIACHECK", "HT")
   ),
   PLOT = list(
@@ -129,7 +131,9 @@ fia_visits <- function(plots, trees, call) {
   }
   plots <- plots[!is.na(plots$CN) & !duplicated(plots$CN), ]
   total <- nrow(plots)
-  plots$name <- paste(as_text(plots$STATECD), as_text(plots$COUNTYCD), as_text(plots$PLOT), sep = "-")
+  plots$name <- paste(
+    as_text(plots$STATECD), as_text(plots$COUNTYCD), as_text(plots$PLOT), sep = "-"
+  )
   # In a few states, plot numbers restart in each survey unit.
   units <- unique(plots[c("name", "UNITCD")])
   shared <- plots$name %in% units$name[duplicated(units$name)]
@@ -155,7 +159,9 @@ fia_visits <- function(plots, trees, call) {
     time = plots$time, first = first, latitude = plots$LAT, longitude = plots$LON,
     elevation = round(plots$ELEV * 0.3048, 1)
   )
-  note <- paste0("Left out as not sampled or not forest: ", count_of(total - nrow(visits), "visit"), ".")
+  note <- paste0(
+    "Left out as not sampled or not forest: ", count_of(total - nrow(visits), "visit"), "."
+  )
   structure(Filter(function(x) !all(is.na(x)), visits), note = if (total > nrow(visits)) note)
 }
 
@@ -191,7 +197,8 @@ fia_rows <- function(trees, visits) {
   recruit[which(newcomer & trees$RECONCILECD > 2)] <- FALSE
   rows <- data.frame(
     plot = plot, tree = tag[origin], species = as_text(trees$SPCD), year = visits$year[visit],
-    dbh = round(trees$DIA * 2.54, 10), status = status, weight = trees$TPA_UNADJ / hectares_per_acre,
+    dbh = round(trees$DIA * 2.54, 10), status = status,
+    weight = trees$TPA_UNADJ / hectares_per_acre,
     time = visits$time[visit], point = point, recruit = recruit
   )
   if (!all(is.na(trees$HT))) rows$height <- trees$HT * 0.3048

@@ -39,8 +39,8 @@ history_columns <- function(x, visit, call) {
 #'   alive.
 #' * A newcomer too large to be a recruit has no row for the time before it was found. It is known
 #'   only because it survived, and counting that time would understate mortality.
-#' * On nested plots, a tree carries its weight at the start of the interval. Recruits are counted on
-#'   the smallest plot only.
+#' * On nested plots, a tree carries its weight at the start of the interval. Recruits are counted
+#'   on the smallest plot only.
 #'
 #' @param x A census.
 #' @return A data frame, in order of plot, tree and year:
@@ -78,8 +78,10 @@ census_intervals <- function(x) {
       i = "{.fn as_census} settles duplicates, and {.fn rbind} does so when it joins censuses."
     ))
   }
-  lost <- sum(cut$fate == match("lost", interval_fates))
-  if (isTRUE(settings$deaths_dropped) && lost > sum(attr(x, "problems")$action == "counted as lost" & attr(x, "problems")$plot %in% visits$plot)) {
+  # Subsets that were put together again have lost no more trees than the reading did.
+  lost <- function() sum(cut$fate == match("lost", interval_fates))
+  lost_before <- function() sum(census_problems(x)$action == "counted as lost")
+  if (isTRUE(settings$deaths_dropped) && lost() > lost_before()) {
     cli::cli_warn(c(
       "This subset dropped the records of trees' deaths, so those trees count as lost.",
       i = "Subset by plot, year, species or whole trees. For a higher threshold, use

@@ -1,4 +1,4 @@
-# Joins the user's tables of visits and plots to the visits found among the trees, and settles areas.
+# Joins the user's tables of visits and plots to the visits found, and settles their areas.
 
 hectares_per_acre <- 0.40468564224
 
@@ -8,7 +8,7 @@ side_table <- function(x, arg, reading) {
     tables <- read_census_file(x, wanted, reading$columns$plot, call = reading$call)
     if (length(tables) > 1) {
       cli::cli_abort(
-        "The workbook given as {.arg {arg}} has several sheets. Pass the right one as a data frame.",
+        "The workbook in {.arg {arg}} has several sheets. Pass the right one as a data frame.",
         call = reading$call
       )
     }
@@ -62,7 +62,7 @@ side_plots <- function(table, at, known, arg, reading) {
   replace(matched, is.na(matched), levels(ids)[is.na(matched)])[ids]
 }
 
-# For each target, the row of `covariates` that `key` assigns to it. Rows that disagree are an error.
+# For each of `count` targets, the row of `covariates` that `key` assigns to it.
 spread_covariates <- function(covariates, key, count, label, arg, reading) {
   again <- which(duplicated(key, incomparables = NA))
   first <- match(key[again], key)
@@ -82,7 +82,8 @@ spread_covariates <- function(covariates, key, count, label, arg, reading) {
 # A number for each plot and year, comparable between the two tables.
 match_plot_years <- function(plot, year, plots, years) {
   key <- function(p, y) {
-    data.table::chmatch(p, plots) * (length(years) + 1) + map_distinct(y, function(v) match(v, years))
+    year_code <- map_distinct(y, function(values) match(values, years))
+    data.table::chmatch(p, plots) * (length(years) + 1) + year_code
   }
   match(key(plot, year), key(plots, years), incomparables = NA)
 }
@@ -152,7 +153,9 @@ join_visits <- function(visits, reading) {
   }
   visits <- list2DF(Map(c, visits, c(new, list(from = new$time, to = new$time))))
   open <- is.na(listed$visit)
-  listed$visit[open] <- match_plot_years(listed$plot[open], listed$year[open], visits$plot, visits$year)
+  listed$visit[open] <- match_plot_years(
+    listed$plot[open], listed$year[open], visits$plot, visits$year
+  )
   label <- function(at) paste("plot", visits$plot[at], "in", visits$year[at])
   covariates <- table[-c(plot, year)]
   covariates <- spread_covariates(covariates, listed$visit, nrow(visits), label, "visits", reading)
@@ -166,7 +169,10 @@ join_plots <- function(visits, reading) {
   key <- match(side_plots(table, at, known, "plots", reading), known)
   absent <- known[!seq_along(known) %in% key]
   if (length(absent) > 0) {
-    add_note(reading, paste0("`plots` lacks ", count_of(length(absent), "plot"), ": ", list_some(absent), "."))
+    add_note(
+      reading,
+      paste0("`plots` lacks ", count_of(length(absent), "plot"), ": ", list_some(absent), ".")
+    )
   }
   covariates <- table[setdiff(seq_along(table), at)]
   label <- function(at) paste("plot", known[at])
@@ -212,7 +218,9 @@ area_column <- function(visits, rows, reading) {
   columns <- columns[!duplicated(names(columns))]
   wanted <- reading$args$plot_area
   at <- if (is.null(wanted)) {
-    guess_column("area", as.character(names(columns)), which(!vapply(columns, is.numeric, TRUE)), reading$call)
+    guess_column(
+      "area", as.character(names(columns)), which(!vapply(columns, is.numeric, TRUE)), reading$call
+    )
   } else {
     named_columns(wanted, as.character(names(columns)), "plot_area", reading$call)
   }
@@ -230,7 +238,9 @@ area_column <- function(visits, rows, reading) {
       i = "For nested plots, give each tree's stems per hectare as {.arg weight}."
     ), call = reading$call)
   }
-  if (!is.null(value) && !all(is.na(value))) list(name = name, value = fill_by_plot(value, visits$plot))
+  if (!is.null(value) && !all(is.na(value))) {
+    list(name = name, value = fill_by_plot(value, visits$plot))
+  }
 }
 
 # Hectares per visit, NA where unknown.
@@ -245,9 +255,10 @@ visit_areas <- function(visits, rows, reading) {
     area <- column$value %||% NA_real_
     square_metres <- !is.null(column) && endsWith(name_key(column$name), "m2")
     if (square_metres) area <- area / 1e4
-    if (!is.null(column) && (is.null(reading$args$plot_area) || square_metres) && !reading$rebuilt) {
+    if (!is.null(column) && (is.null(reading$args$plot_area) || square_metres)) {
       add_note(reading, paste0(
-        "Plot areas are from ", column$name, ", in ", if (square_metres) "square metres." else "hectares."
+        "Plot areas are from ", column$name, ", in ",
+        if (square_metres) "square metres." else "hectares."
       ))
     }
   }
@@ -259,7 +270,9 @@ visit_areas <- function(visits, rows, reading) {
     ), call = reading$call)
   }
   if (length(bad) > 0) {
-    cli::cli_warn("{.arg plot_area} is in hectares, and {list_some(bad, 3)} looks like square metres.")
+    cli::cli_warn(
+      "{.arg plot_area} is in hectares, and {list_some(bad, 3)} looks like square metres."
+    )
   }
   rep_len(unname(area), nrow(visits))
 }
@@ -273,7 +286,8 @@ complete_visits <- function(found, reading) {
     plots <- natural_sort(unique(visits$plot))
     sorted <- order(match(visits$plot, plots), visits$year, method = "radix")
     visits <- add_covariates(
-      list2DF(lapply(visits[names(found$visits)], `[`, sorted)), lapply(visits$covariates, `[`, sorted)
+      list2DF(lapply(visits[names(found$visits)], `[`, sorted)),
+      lapply(visits$covariates, `[`, sorted)
     )
     rows$visit <- order(sorted)[rows$visit]
   }

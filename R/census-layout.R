@@ -35,7 +35,9 @@ plain_columns <- function(table) {
 locate_rows <- function(reading, rows) {
   origin <- reading$origin
   part <- findInterval(rows - 1, origin$start)
-  list(source = origin$source[part], row = as.integer(rows - origin$start[part] + origin$offset[part]))
+  list(
+    source = origin$source[part], row = as.integer(rows - origin$start[part] + origin$offset[part])
+  )
 }
 
 describe_rows <- function(reading, rows) {
@@ -111,14 +113,17 @@ split_wide <- function(part, at, reading) {
   )]
   lapply(seq_along(at), function(i) {
     mine <- setdiff(which(own & split$number %in% number[i]), c(at, unlist(listed)))
-    stems <- ifelse(names(table)[mine] %in% unlist(reading$args), names(table)[mine], split$stem[mine])
+    stems <- ifelse(
+      names(table)[mine] %in% unlist(reading$args), names(table)[mine], split$stem[mine]
+    )
     named <- c(at[i], vapply(listed, `[`, 0L, i))
     common <- if (i < length(at)) setdiff(shared, final) else shared
     piece <- c(table[named], table[common], stats::setNames(table[mine], stems))
     piece <- new_part(piece, part$source, part$offset, names(table)[at[i]], wide = TRUE)
     piece$given <- as.list(stats::setNames(names(table)[named], c("dbh", names(listed))))
     status <- reading$args$status
-    if (rlang::is_string(status) && i < length(at) && !name_key(status) %in% name_key(names(piece$table))) {
+    keys <- name_key(names(piece$table))
+    if (rlang::is_string(status) && i < length(at) && !name_key(status) %in% keys) {
       piece$given$status <- FALSE
     }
     # A year or date that all visits share is not that of a measurement.
@@ -187,7 +192,8 @@ arrange_parts <- function(x, reading) {
     parts <- lapply(parts, forestgeo_dates)
     reading$args <- forestgeo_arguments(parts, reading$args)
     add_note(reading, paste0(
-      "Read as ForestGEO tables, by ", reading$args$by, ", with diameters in ", reading$args$unit, "."
+      "Read as ForestGEO tables, by ", reading$args$by, ", with diameters in ", reading$args$unit,
+      "."
     ))
   }
   parts <- unlist(lapply(parts, function(part) {

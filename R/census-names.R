@@ -60,7 +60,9 @@ role_names <- list(
     "plotarea plotareaha plotaream2 plotsize plotsizeha plotsizem2 areaha aream2 surfaceha",
     "surfacem2 superficieha superficiem2 flacheha flachem2 flachengrosse"
   ),
-  hom = word_list("hom pom homm pomm heightofmeasurement hauteurdemesure alturademedicion messhohe"),
+  hom = word_list(
+    "hom pom homm pomm heightofmeasurement hauteurdemesure alturademedicion messhohe"
+  ),
   genus = word_list("genus genre genero gattung")
 )
 
@@ -83,7 +85,9 @@ split_unit <- function(keys) {
   known <- c(role_names$dbh, fallback_names$dbh)
   bare <- sub(unit_suffix, "", keys, perl = TRUE)
   stated <- !keys %in% known & bare %in% known
-  unit <- sub("^inch.*", "in", sub("^in(?=[cm]m?$)", "", substring(keys, nchar(bare) + 1), perl = TRUE))
+  unit <- sub(
+    "^inch.*", "in", sub("^in(?=[cm]m?$)", "", substring(keys, nchar(bare) + 1), perl = TRUE)
+  )
   list(key = ifelse(stated, bare, keys), unit = ifelse(stated, unit, NA))
 }
 
@@ -95,8 +99,8 @@ named_columns <- function(wanted, columns, arg, call) {
     if (length(at) != 1) {
       cli::cli_abort(c(
         if (length(at) == 0) "{.arg {arg}} names {.val {name}}, but there is no such column.",
-        if (length(at) > 1) "{.arg {arg}} names {.val {name}}, but {length(at)} columns have that name.",
-        i = "The columns are {list_some(columns, 30)}."
+        if (length(at) > 1) "{.arg {arg}} names {.val {name}}, which several columns share.",
+        i = if (length(columns) > 0) "The columns are {list_some(columns, 30)}."
       ), call = call)
     }
     at
@@ -157,7 +161,8 @@ find_roles <- function(table, given, reading) {
   settled <- names(Filter(function(x) is.character(x) || isFALSE(x), given))
   if ("tree" %in% settled && reading$args$by == "stem") settled <- c(settled, "stem")
   guessed <- character()
-  for (role in setdiff(word_list("dbh tree stem plot species year date visit status weight hom"), settled)) {
+  in_turn <- word_list("dbh tree stem plot species year date visit status weight hom")
+  for (role in setdiff(in_turn, settled)) {
     if (role == "visit" && length(roles$year) > 0 && holds_years(table[[roles$year]])) next
     taken <- unlist(roles)
     roles[[role]] <- if (role == "species") {

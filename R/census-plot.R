@@ -18,7 +18,8 @@ plot.census <- function(x, type = NULL, problem = NULL, trees = 12, ...) {
   check_census(x)
   check_count(trees, max = 100)
   problems <- census_problems(x)
-  problems <- problems[!is.na(problems$tree) & !is.na(problems$year) & problems$action != "row left out", ]
+  placed <- !is.na(problems$tree) & !is.na(problems$year)
+  problems <- problems[placed & problems$action != "row left out", ]
   type <- type %||% if (nrow(problems) > 0 || !is.null(problem)) "problems" else "sizes"
   if (rlang::arg_match(type, c("problems", "sizes")) == "sizes") {
     return(plot_census_sizes(x))
@@ -57,12 +58,17 @@ plot_tree_histories <- function(x, problems, trees) {
       colour = plot_colours[["alert"]], linetype = "dotted"
     ) +
     ggplot2::geom_line(data = joined, colour = plot_colours[["muted"]]) +
-    ggplot2::geom_point(ggplot2::aes(shape = .data$status), measured, colour = plot_colours[["data"]]) +
     ggplot2::geom_point(
-      data = problems[is.finite(problems$dbh), ], colour = plot_colours[["alert"]], shape = 1, size = 3.5
+      ggplot2::aes(shape = .data$status), measured, colour = plot_colours[["data"]]
+    ) +
+    ggplot2::geom_point(
+      data = problems[is.finite(problems$dbh), ], colour = plot_colours[["alert"]], shape = 1,
+      size = 3.5
     ) +
     ggplot2::scale_shape_manual(values = c(alive = 16, dead = 4, harvested = 3)) +
-    ggplot2::scale_x_continuous(breaks = function(range) unique(round(pretty(range, 3))), expand = c(0.1, 0)) +
+    ggplot2::scale_x_continuous(
+      breaks = function(range) unique(round(pretty(range, 3))), expand = c(0.1, 0)
+    ) +
     ggplot2::facet_wrap("panel", scales = "free_y") +
     ggplot2::labs(
       x = "Year", y = "Diameter (cm)", shape = NULL,

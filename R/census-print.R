@@ -1,20 +1,19 @@
 # What a person sees of a census.
 
 census_heading <- function(x, visits) {
-  trees <- encode_pairs_cpp(encode_values_cpp(x$plot)$code, encode_values_cpp(x$tree)$code)
+  trees <- encode_pairs(x$plot, x$tree)
   species <- sum(!is.na(distinct_values(x$species)$values))
   paste0(
     "A census of ", count_of(length(trees$first), "tree"),
     if (species > 0) paste(" of", count_of(species, "species", "species")),
-    " from ", census_min_dbh(x), " cm, in ", count_of(length(unique(visits$plot)), "plot"), " with ",
+    " from ", census_min_dbh(x), " cm, in ", count_of(length(unique(visits$plot)), "plot"),
+    " with ",
     count_of(nrow(visits), "visit"), ", ", paste(unique(range(visits$year)), collapse = " to "), "."
   )
 }
 
 problem_counts <- function(problems) {
-  found <- encode_pairs_cpp(
-    encode_values_cpp(problems$problem)$code, encode_values_cpp(problems$action)$code
-  )
+  found <- encode_pairs(problems$problem, problems$action)
   counts <- data.frame(
     problems[found$first, c("problem", "action")],
     cases = tabulate(found$code, length(found$first))
@@ -94,8 +93,10 @@ print.census_summary <- function(x, ...) {
   years <- signif(x$years, 3)
   print_lines(x$heading, if (sum(x$fates) > 0) {
     paste0(
-      count_of(sum(x$fates), "tree interval"), " of ", paste(unique(years[c(1, 5)]), collapse = " to "),
-      " years (median ", years[3], "): ", paste(format_count(x$fates), names(x$fates), collapse = ", "), "."
+      count_of(sum(x$fates), "tree interval"), " of ",
+      paste(unique(years[c(1, 5)]), collapse = " to "),
+      " years (median ", years[3], "): ",
+      paste(format_count(x$fates), names(x$fates), collapse = ", "), "."
     )
   })
   if (nrow(x$species) > 1) {

@@ -85,21 +85,29 @@ original_values <- function(found, rows) {
 problem_table <- function(rows, visits, reading) {
   none <- list(at = integer(), problem = character(), action = character(), visit = integer())
   found <- as.list(data.table::rbindlist(c(list(none), reading$problems)))
+  # Why a diameter is missing says more than that it is.
+  plain <- found$problem == "no diameter"
+  explained <- found$at[grepl("diameter|death|conflicting", found$problem, perl = TRUE) & !plain]
+  found <- lapply(found, `[`, !(plain & found$at %in% explained))
   own <- is.na(found$visit) | found$visit == rows$visit[found$at]
   found$visit[own] <- rows$visit[found$at[own]]
   sorted <- order(
-    unclass(rows$plot)[found$at], unclass(rows$tree)[found$at], found$visit, found$problem, found$at,
+    unclass(rows$plot)[found$at], unclass(rows$tree)[found$at], found$visit, found$problem,
+    found$at,
     method = "radix"
   )
   found <- lapply(found, `[`, sorted)
   place <- locate_rows(reading, found$at)
+  dbh <- rows$read[found$at]
   list2DF(list(
     plot = as.character(rows$plot[found$at]), tree = as.character(rows$tree[found$at]),
     year = visits$year[found$visit], problem = found$problem, action = found$action,
     source = place$source, row = place$row, original = original_values(found, rows),
-    dbh = replace(rows$read[found$at], !own[sorted] | is.nan(rows$read[found$at]), NA)
+    dbh = replace(dbh, !own[sorted] | dbh %in% c(0, NaN), NA)
   ))
 }
+
+tree_keys <- function(x, at = TRUE) paste(x$plot[at], x$tree[at], sep = "\r")
 
 describe_problems <- function(problems) {
   paste0(
@@ -111,7 +119,9 @@ describe_problems <- function(problems) {
 # Stops where the user asked for it, and speaks up where the problems suggest a misread table.
 raise_problems <- function(problems, size, reading) {
   count <- function(names) sum(problems$problem %in% names)
-  some <- function(names) list_some(describe_problems(utils::head(problems[problems$problem %in% names, ], 3)))
+  some <- function(names) {
+    list_some(describe_problems(utils::head(problems[problems$problem %in% names, ], 3)))
+  }
   for (name in names(Filter(function(x) x == "error", reading$args$actions))) {
     names <- governed_problems[[name]]
     if (count(names) > 0) {
@@ -141,7 +151,8 @@ raise_problems <- function(problems, size, reading) {
   if (outliers > max(5, 0.05 * size)) {
     cli::cli_warn(c(
       "{format_count(outliers)} diameters do not fit their trees' other measurements.",
-      i = "Check that all visits use the same unit and tags, or raise {.code limits = c(growth = )}."
+      i = "Check that all visits use one unit and the same tags,
+           or raise {.code limits = c(growth = )}."
     ))
   }
 }
@@ -150,27 +161,33 @@ raise_problems <- function(problems, size, reading) {
 #'
 #' Lists what [as_census()] found wrong, where, and what it did about it.
 #'
-#' | Problem | What is done | Entry of `actions` and its other choices |
-#' |---|---|---|
-#' | duplicate row | One of the identical rows is kept. | |
-#' | conflicting duplicate | One row is kept, a live one first. Diameters that differ become `NA`. | `duplicate`: `"mean"`, `"largest"` |
-#' | alive after death | The tree was alive throughout. | `resurrected`: `"dead"`, `"new"` |
-#' | tag reused | A tree that returns from death at under half its size is a new tree, with `#2` after its tag. | `resurrected` |
-#' | dead again | The first death counts. | |
-#' | vanished | A live tree has no later row. With a status column it is `lost`, and without one it `died`. | `vanished`: `"lost"`, `"died"`, `"harvested"` |
-#' | missed visit, no diameter | The tree stays in the census, and out of growth. | |
-#' | missed tree | A newcomer is too large to have grown in, and is not a recruit. | `missed`: `"recruit"` |
-#' | impossible or unreadable diameter | It becomes `NA`. | |
-#' | diameter outlier | The tree's other measurements contradict it. It becomes `NA`. | `outlier`: `"keep"` |
-#' | growth outlier | A lasting jump or collapse. Both diameters stay, and the interval is kept out of growth. | `outlier`: `"keep"` |
-#' | shrinkage | A loss of a fifth to a half. It is kept, since dropping losses alone biases growth. | |
-#' | shrank below min_dbh | The tree stays, and is not recruited again. | |
-#' | height of measurement changed | The interval is kept out of growth. So is a change of stem. | `hom`: `"keep"` |
-#' | species changed | The last name given to the live tree is used. | `species`: `"first"` |
-#' | species spelling | The commonest spelling is used. | |
-#' | implausible date | The median date of the visit is used. | |
-#' | no weight | The weight from another visit is used. | |
-#' | no plot, tree, year or date; never measured | The row is left out. | |
+#' Where a problem has other choices, they follow in brackets, as entries of `actions`.
+#'
+#' * **duplicate row**: one of the identical rows is kept.
+#' * **conflicting duplicate**: one row is kept, a live one first, and diameters that differ become
+#'   `NA` (`duplicate = "mean"` or `"largest"`).
+#' * **alive after death**: the tree was alive throughout (`resurrected = "dead"` or `"new"`).
+#' * **tag reused**: a tree that returns from death at under half its size is a new tree, with `#2`
+#'   after its tag.
+#' * **dead again**: the first death counts.
+#' * **vanished**: a live tree has no later row. With a status column it is lost, and without one it
+#'   died (`vanished = "lost"`, `"died"` or `"harvested"`).
+#' * **missed visit**, **no diameter**: the tree stays in the census, and out of growth.
+#' * **missed tree**: a newcomer too large to have grown in is no recruit (`missed = "recruit"`).
+#' * **impossible diameter**, **unreadable diameter**: it becomes `NA`.
+#' * **diameter outlier**: the tree's other measurements contradict it, and it becomes `NA`
+#'   (`outlier = "keep"`).
+#' * **growth outlier**: a lasting jump or collapse. Both diameters stay, and the interval is kept
+#'   out of growth (`outlier = "keep"`).
+#' * **shrinkage**: a loss of a fifth to a half is kept, since dropping losses biases growth.
+#' * **shrank below min_dbh**: the tree stays, and is not recruited again.
+#' * **height of measurement changed**: the interval is kept out of growth, as it is for a change of
+#'   stem (`hom = "keep"`).
+#' * **species changed**: the last name given to the live tree is used (`species = "first"`).
+#' * **species spelling**: the commonest spelling is used.
+#' * **implausible date**: the median date of the visit is used.
+#' * **no weight**: the tree's weight at another visit is used.
+#' * **no plot**, **no tree**, **no year or date**, **never measured**: the row is left out.
 #'
 #' Every entry of `actions` can also be `"error"`, to stop at such a problem.
 #'
@@ -180,8 +197,8 @@ raise_problems <- function(problems, size, reading) {
 #' @param x A census.
 #' @return A data frame with a row per problem: `plot`, `tree`, `year`, `problem`, `action`, then
 #'   `source` (the file or table) and `row` (the line of a file, or the row of a data frame),
-#'   `original` (the value at fault, as written) and `dbh` (the row's diameter as read, in cm). For a
-#'   visit at which the tree has no row, `row` is that of its previous record.
+#'   `original` (the value at fault, as written) and `dbh` (the row's diameter as read, in cm). For
+#'   a visit at which the tree has no row, `row` is that of its previous record.
 #' @seealso [plot.census()] shows the histories of these trees.
 #' @examples
 #' problems <- census_problems(rhode_island)
@@ -192,7 +209,7 @@ census_problems <- function(x) {
   problems <- attr(x, "problems")
   if (nrow(x) != attr(x, "settings")$rows) {
     visits <- visit_index(x)$visits
-    present <- paste(problems$plot, problems$tree, sep = "\r") %in% paste(x$plot, x$tree, sep = "\r")
+    present <- tree_keys(problems) %in% tree_keys(x, x$plot %in% problems$plot)
     visited <- !is.na(match_plot_years(problems$plot, problems$year, visits$plot, visits$year))
     problems <- problems[present & visited, ]
     rownames(problems) <- NULL

@@ -47,7 +47,8 @@ census_rates <- function(x, by = NULL) {
   by_years <- sums_by_years(groups$cell, trees$years, list2DF(lapply(fates, `*`, weight)))
   mortality <- vapply(by_years, annual_probability, 0, "died", "survived")
   by_period <- sums_by_years(
-    groups$cell, data$periods$years[trees$period], data.frame(trees = weight * !new, recruits = weight * new)
+    groups$cell, data$periods$years[trees$period],
+    data.frame(trees = weight * !new, recruits = weight * new)
   )
   measured <- total(1, trees$growth_ok)
   growth <- total((trees$dbh_next - trees$dbh) / trees$years, trees$growth_ok) / measured
@@ -65,10 +66,7 @@ census_rates <- function(x, by = NULL) {
 check_rate_groups <- function(x, by, call = caller_env()) {
   known <- setdiff(c(names(x), names(census_visits(x))), c("tree", "dbh", "status", "weight"))
   if (!is.null(by) && !(is.character(by) && all(by %in% known))) {
-    cli::cli_abort(
-      "{.arg by} must name some of {list_some(known, 20)}, not {describe_value(setdiff(by, known)[1])}.",
-      call = call
-    )
+    abort_argument(setdiff(by, known)[1], paste("among", list_some(known, 20)), "by", call)
   }
 }
 

@@ -62,7 +62,8 @@ census_arguments <- function(dots, call) {
       known <- setdiff(names(formals(as_census)), "x")
       unknown <- setdiff(names(dots), c(known, ""))
       cli::cli_abort(c(
-        if (length(unknown) > 0) "Unknown argument{?s}: {.arg {unknown}}." else "An argument is given twice.",
+        if (length(unknown) > 0) "Unknown argument{?s}: {.arg {unknown}}.",
+        if (length(unknown) == 0) "An argument is given twice.",
         i = "The arguments are {.arg {known}}."
       ), call = call)
     }
@@ -89,6 +90,8 @@ tree_sheets <- function(tables, dbh, call) {
   if (all(sized) || !any(sized)) {
     return(tables)
   }
-  note <- paste0("Not read, for lack of diameters: ", paste(names(tables)[!sized], collapse = "; "), ".")
+  note <- paste0(
+    "Not read, for lack of diameters: ", paste(names(tables)[!sized], collapse = "; "), "."
+  )
   structure(tables[sized], note = note)
 }

@@ -8,7 +8,13 @@ keep_main_stems <- function(rows, reading) {
   at <- at[do.call(order, c(keys, method = "radix"))]
   minor <- at[-encode_pairs_cpp(rows$visit[at], unclass(rows$tree)[at])$first]
   if (length(minor) > 0) {
-    add_note(reading, paste("Each tree is its largest live stem;", count_of(length(minor), "row"), "of other stems left out."))
+    add_note(
+      reading,
+      paste(
+        "Each tree is its largest live stem;", count_of(length(minor), "row"),
+        "of other stems left out."
+      )
+    )
   }
   replace(rows$status, minor, 0L)
 }
@@ -16,8 +22,10 @@ keep_main_stems <- function(rows, reading) {
 # Counts the rows without a status, and lists the trees that have nothing but those.
 report_ignored <- function(rows, reading) {
   if (all(reading$has_status) && !any(reading$origin$wide)) {
-    ignored <- sum(rows$status == 0L & !is.na(rows$tree))
-    if (ignored > 0) add_note(reading, paste("Left out for their status:", paste0(count_of(ignored, "row"), ".")))
+    ignored <- sum(!is.na(rows$tree[rows$status == 0L]))
+    if (ignored > 0) {
+      add_note(reading, paste("Left out for their status:", paste0(count_of(ignored, "row"), ".")))
+    }
     return()
   }
   trees <- encode_pairs_cpp(rows$plot, rows$tree)
@@ -27,7 +35,8 @@ report_ignored <- function(rows, reading) {
 }
 
 check_some_trees <- function(rows, visits, reading) {
-  if (!any(rows$status == 1L & !is.na(rows$dbh))) {
+  measured <- function(at) any(rows$status[at] == 1L & !is.na(rows$dbh[at]))
+  if (!measured(seq_len(min(1000, length(rows$dbh)))) && !measured(TRUE)) {
     cli::cli_abort(c(
       "The table has no rows of live trees with a diameter.",
       i = "Check {.arg dbh}, {.arg status} and {.arg status_codes}."
@@ -37,7 +46,7 @@ check_some_trees <- function(rows, visits, reading) {
     cli::cli_abort(c(
       "There is only one visit to each plot ({list_some(sort(unique(visits$year)))}), and a census
        needs at least two.",
-      i = "Give all the censuses together, and check that {.arg plot} names the same plot each time."
+      i = "Give all the censuses together, and check that plots keep their names."
     ), call = reading$call)
   }
 }
@@ -65,22 +74,27 @@ review_histories <- function(rows, visits, settings, reading) {
     dbh = rows$dbh, time = rows$time, weight = rows$weight, hom = rows$hom, stem = rows$point
   )
   result <- census_review_cpp(
-    columns, rows$order, visit_times(visits, visits$time), c(settings, choices), !is.null(rows$weight)
+    columns, rows$order, visit_times(visits, visits$time), c(settings, choices),
+    !is.null(rows$weight)
   )
   add_problems(
     reading, result$row, history_problems[result$problem],
     history_actions(settings$actions)[result$problem], result$visit
   )
   kept <- result$census
+  kept$missed <- result$visit[result$problem == match("missed visit", history_problems)]
   kept$vanished <- result$visit[result$problem == match("vanished", history_problems)]
   if (!any(kept$status == 1L)) {
     cli::cli_abort(
-      "No live tree reaches {.arg min_dbh}, which is {settings$min_dbh} cm whatever {.arg unit} is.",
+      "No live tree reaches {.arg min_dbh}: {settings$min_dbh} cm, whatever {.arg unit} is.",
       call = reading$call
     )
   }
   if (kept$too_small > 0) {
-    add_note(reading, paste0("Left out as under ", settings$min_dbh, " cm: ", count_of(kept$too_small, "row"), "."))
+    add_note(
+      reading,
+      paste0("Left out as under ", settings$min_dbh, " cm: ", count_of(kept$too_small, "row"), ".")
+    )
   }
   kept
 }
@@ -99,9 +113,11 @@ tree_weights <- function(kept, rows, visits, reading) {
   if (length(lacking) > 0) {
     cli::cli_abort(c(
       if (is.null(rows$weight)) {
-        "{.arg plot_area} is missing for plot {list_some(unique(visits$plot[kept$visit[lacking]]))}."
+        "{.arg plot_area} is missing for plot
+         {list_some(unique(visits$plot[kept$visit[lacking]]))}."
       } else {
-        "{.arg weight} is missing or zero in {list_some(describe_rows(reading, kept$row[lacking]), 3)}."
+        "{.arg weight} is missing or zero in
+         {list_some(describe_rows(reading, kept$row[lacking]), 3)}."
       },
       i = "Every live tree needs its plot's area or its own stems per hectare."
     ), call = reading$call)
@@ -112,7 +128,9 @@ tree_weights <- function(kept, rows, visits, reading) {
 # The user's other columns, under names that leave the census's own free.
 other_columns <- function(kept, rows) {
   source <- if (length(kept$added) > 0) replace(kept$row, kept$added, NA) else kept$row
-  other <- lapply(rows$other, function(x) if (is.null(dim(x))) x[source] else x[source, , drop = FALSE])
+  other <- lapply(
+    rows$other, function(x) if (is.null(dim(x))) x[source] else x[source, , drop = FALSE]
+  )
   taken <- names(other) %in% c(census_columns, optional_columns)
   names(other)[taken] <- paste0(names(other)[taken], "_original")
   other
@@ -145,10 +163,11 @@ recruit_growth <- function(kept, settings) {
 settle_newcomers <- function(census, kept, settings, reading) {
   at <- kept$newcomer
   nested <- census$dbh[at] >= settings$nest_dbh
-  large <- census$dbh[at] > settings$min_dbh + recruit_reach_cpp(settings$recruit_growth, kept$waited)
+  reach <- recruit_reach_cpp(settings$recruit_growth, kept$waited)
+  large <- census$dbh[at] > settings$min_dbh + reach
   recruit <- census$recruit
   if (!is.null(recruit) || any(kept$crossed & (large | nested))) {
-    tree <- encode_pairs_cpp(encode_values_cpp(census$plot)$code, encode_values_cpp(census$tree)$code)
+    tree <- encode_pairs(census$plot, census$tree)
     known <- (recruit %||% rep(NA, length(tree$code)))[tree$first]
     if (settings$actions$missed == "recruit") known[known %in% FALSE] <- NA
     known[tree$code[at[kept$crossed & (large | nested)]]] <- TRUE
@@ -167,20 +186,24 @@ settle_newcomers <- function(census, kept, settings, reading) {
   recruit
 }
 
-warn_mass_vanishing <- function(kept, visits, reading) {
-  if (!is.null(reading$args$actions$vanished)) {
+# A visit that lacks nearly all of the plot's trees is more often a slip than a catastrophe. It is
+# worth a warning if it makes deaths, or touches a tenth of the census.
+warn_partial_visits <- function(kept, visits, reading) {
+  count <- function(visit) tabulate(visit, nrow(visits))
+  vanished <- if (is.null(reading$args$actions$vanished)) kept$vanished
+  absent <- count(c(vanished, kept$missed))
+  if (max(absent) < 10) {
     return()
   }
-  gone <- tabulate(kept$vanished, nrow(visits))
-  before <- c(0, tabulate(kept$visit[kept$status == 1L], nrow(visits) - 1))
-  others <- tabulate(kept$visit, nrow(visits)) - tabulate(kept$visit[kept$added], nrow(visits))
-  odd <- which(gone >= 10 & gone >= 0.9 * before & others > 0)
-  # A few plots' worth of lost trees biases nothing.
-  if (length(odd) > 0 && (length(kept$added) > 0 || sum(gone[odd]) > 0.1 * sum(before))) {
+  before <- c(0, count(kept$visit[kept$status == 1L])[-nrow(visits)])
+  killed <- count(kept$visit[kept$added])
+  odd <- which(absent >= 10 & absent >= 0.9 * before & count(kept$visit) > killed)
+  if (any(killed[odd] >= 10) || sum(absent[odd]) > 0.1 * sum(before)) {
+    shown <- list_some(paste("plot", visits$plot[odd], "in", visits$year[odd]), 3)
     cli::cli_warn(c(
-      "Nearly all trees vanish, and count as {if (length(kept$added) > 0) 'dead' else 'lost'}, in
-       {list_some(paste('plot', visits$plot[odd], 'in', visits$year[odd]), 3)}.",
-      i = "Check for a mistyped year or new tags, or choose with {.code actions = list(vanished = )}."
+      "Nearly all trees are absent from {shown}.",
+      i = "Check for a mistyped year, a partial visit or new tags.",
+      i = "{.fn census_problems} says how those trees were counted."
     ))
   }
 }
@@ -195,12 +218,13 @@ review_census <- function(rows, visits, reading) {
 
   settings$weighted <- !is.null(rows$weight) || !all(is.na(visits$area))
   settings$recruit_growth <- recruit_growth(kept, settings)
-  nest <- reading$args$nest_dbh %||% if (is.null(rows$weight)) Inf else infer_nest_dbh(census, kept$visit)
+  nest <- reading$args$nest_dbh %||%
+    if (is.null(rows$weight)) Inf else infer_nest_dbh(census, kept$visit)
   settings$nest_dbh <- if (nest > settings$min_dbh) nest else Inf
   census$recruit <- settle_newcomers(census, kept, settings, reading)
   problems <- problem_table(rows, visits, reading)
   raise_problems(problems, length(kept$row), reading)
-  warn_mass_vanishing(kept, visits, reading)
+  warn_partial_visits(kept, visits, reading)
 
   other <- other_columns(kept, rows)
   census <- c(census, other)

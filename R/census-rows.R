@@ -93,7 +93,8 @@ stack_columns <- function(tables, sizes) {
   columns <- lapply(names, function(name) {
     pieces <- lapply(tables, `[[`, name)
     present <- !vapply(pieces, function(x) is.null(x) || (is.logical(x) && all(is.na(x))), TRUE)
-    kinds <- unique(lapply(pieces[present], function(x) if (is.integer(x) && !is.object(x)) "numeric" else class(x)))
+    kind <- function(x) if (is.integer(x) && !is.object(x)) "numeric" else class(x)
+    kinds <- unique(lapply(pieces[present], kind))
     if (length(kinds) > 1) pieces[present] <- lapply(pieces[present], map_distinct, as_text)
     pieces[!present] <- list(NULL)
     data.table::rbindlist(Map(function(x, size) {
@@ -128,66 +129,6 @@ stack_parts <- function(parts, reading) {
   check_same_roles(pieces, reading)
   sizes <- reading$origin$size
   c(stack_columns(lapply(pieces, `[[`, "rows"), sizes), list(other = stack_columns(others, sizes)))
-}
-
-# One species per name, whatever its case and spacing. The commonest spelling is kept.
-merge_spellings <- function(species, reading) {
-  names <- levels(species)
-  keys <- gsub("[ _]", "", tolower(names))
-  if (!anyDuplicated(keys)) {
-    return(species)
-  }
-  ranked <- order(-tabulate(species, length(names)), names, method = "radix")
-  kept <- names[ranked][match(keys, keys[ranked])]
-  changed <- which((kept != names)[species])
-  add_problems(reading, changed, "species spelling", paste("read as", kept[species[changed]]))
-  add_note(reading, paste0(
-    "Species names that differ only in case or spacing were merged: ",
-    list_some(unique(kept[kept != names])), "."
-  ))
-  new_factor(kept, as.integer(species))
-}
-
-# "a1" and "A1", or "12" and "12.0", are one plot or tag, unless
-# that would put one tree twice in a visit.
-merge_id_spellings <- function(rows, role, reading) {
-  names <- levels(rows[[role]])
-  loose <- names
-  worded <- grep("[^0-9]", names, perl = TRUE)
-  loose[worded] <- sub("^([0-9]+)\\.0$", "\\1", tolower(names[worded]))
-  if (!anyDuplicated(loose)) {
-    return(rows[[role]])
-  }
-  kept <- names[match(loose, loose)]
-  merged <- new_factor(kept, as.integer(rows[[role]]))
-  keys <- rows[intersect(c("plot", "tree", "year", "date", "visit"), names(rows))]
-  keys$part <- rep(seq_along(reading$origin$size), reading$origin$size)
-  distinct <- function(keys) data.table::uniqueN(data.table::as.data.table(keys))
-  if (distinct(replace(keys, role, list(merged))) < distinct(keys)) {
-    return(rows[[role]])
-  }
-  add_note(reading, paste0(
-    "Identifiers of ", role, "s spelled in two ways were merged: ",
-    list_some(unique(kept[kept != names])), "."
-  ))
-  merged
-}
-
-type_ids <- function(rows, reading) {
-  ids <- function(role) as_ids(rows[[role]], reading$columns[[role]], reading$call)
-  size <- length(rows$dbh)
-  if (is.null(rows$plot)) add_note(reading, "There is no plot column, so all trees are one plot.")
-  rows$plot <- if (is.null(rows$plot)) new_factor("1", rep(1L, size)) else ids("plot")
-  rows$tree <- ids("tree")
-  if (!is.null(rows$stem)) {
-    rows$stem <- ids("stem")
-    if (reading$args$by == "stem") rows$tree <- join_ids(rows$tree, rows$stem)
-    if (reading$args$by == "tree") rows$point <- as.integer(rows$stem)
-  }
-  for (role in c("plot", "tree")) rows[[role]] <- merge_id_spellings(rows, role, reading)
-  rows$named <- if (is.null(rows$species)) new_factor(NA_character_, rep(1L, size)) else ids("species")
-  rows$species <- merge_spellings(rows$named, reading)
-  rows
 }
 
 # Without a status, a diameter means alive. Words such as "dead" in its place count as a status.
@@ -260,9 +201,12 @@ screen_diameters <- function(rows, reading) {
     shown <- paste(
       dQuote(as_text(rows$written[unreadable]), FALSE), "in", describe_rows(reading, unreadable)
     )
-    message <- "{.field {reading$columns$dbh}} holds text that is not a number: {list_some(shown, 3)}."
+    message <- "{.field {reading$columns$dbh}} holds text that is not a number:
+                {list_some(shown, 3)}."
     if (length(unreadable) > 0.25 * sum(rows$status > 0)) {
-      cli::cli_abort(c(message, i = "Correct it, or name another column with {.arg dbh}."), call = reading$call)
+      cli::cli_abort(
+        c(message, i = "Correct it, or name another column with {.arg dbh}."), call = reading$call
+      )
     }
     cli::cli_warn(c(message, i = "Those diameters are taken as missing."))
     add_problems(reading, unreadable, "unreadable diameter", "diameter set to NA")
@@ -290,7 +234,8 @@ type_weights <- function(rows, reading) {
     if (isTRUE(suppressWarnings(stats::cor(weight[both], rows$dbh[both])) > 0.7)) {
       cli::cli_abort(c(
         "{.field {column}} rises with diameter, so it may be a mass and not stems per hectare.",
-        i = "Give {.code weight = FALSE} to leave it out, or {.code weight = \"{column}\"} to use it."
+        i = "Give {.code weight = FALSE} to leave it out,
+             or {.code weight = \"{column}\"} to use it."
       ), call = reading$call)
     }
   }

@@ -5,8 +5,8 @@ status_numbers <- c(alive = 1L, dead = 2L, harvested = 3L, ignore = 0L, missed =
 
 status_words <- list(
   alive = word_list(
-    "alive live living survivor survived recruit recruited ingrowth vivant vivante vif recrue recrute",
-    "vivo viva recluta recruta ingreso ingresso lebend lebendig lebt einwuchs"
+    "alive live living survivor survived recruit recruited ingrowth vivant vivante vif recrue",
+    "recrute vivo viva recluta recruta ingreso ingresso lebend lebendig lebt einwuchs"
   ),
   dead = word_list(
     "dead died snag standingdead deadstanding fallendead deadfallen stemdead mort morte",
@@ -14,8 +14,8 @@ status_words <- list(
   ),
   harvested = word_list(
     "harvested harvest cut felled logged removed thinned coupe coupee recolte recoltee exploite",
-    "exploitee abattu cortado cortada talado talada cosechado cosechada aprovechado colhido colhida",
-    "explorado explorada abatido abatida gefallt gefaellt geerntet entnommen genutzt"
+    "exploitee abattu cortado cortada talado talada cosechado cosechada aprovechado colhido",
+    "colhida explorado explorada abatido abatida gefallt gefaellt geerntet entnommen genutzt"
   ),
   ignore = word_list(
     "prior missing notfound lost manquant introuvable nontrouve noencontrado naoencontrado",

@@ -60,7 +60,9 @@ visits_of_choice <- function(visits, held, chosen) {
   in_kept_plot <- visits$plot %in% visits$plot[chosen]
   kept_years <- unique(visits$year[chosen])
   dropped_years <- setdiff(visits$year[held & in_kept_plot], kept_years)
-  distance <- function(years) map_distinct(visits$year, function(y) vapply(y, function(one) min(Inf, abs(one - years)), 0))
+  distance <- function(years) {
+    map_distinct(visits$year, function(y) vapply(y, function(one) min(Inf, abs(one - years)), 0))
+  }
   year_kept <- distance(kept_years) < distance(dropped_years)
   left_out <- held & !in_kept_plot
   plots_chosen <- any(left_out & (length(dropped_years) == 0 | visits$year %in% kept_years))
@@ -97,9 +99,8 @@ drops_deaths <- function(x, subset, in_kept_visit) {
   if (length(dead) <= sum(subset$status != "alive", na.rm = TRUE)) {
     return(FALSE)
   }
-  key <- function(x, at) paste(x$plot[at], x$tree[at], sep = "\r")
-  everyone <- key(subset, TRUE)
-  any(setdiff(key(x, dead), everyone[subset$status != "alive"]) %in% everyone)
+  everyone <- tree_keys(subset)
+  any(setdiff(tree_keys(x, dead), everyone[subset$status != "alive"]) %in% everyone)
 }
 
 # Makes `subset`, which holds some rows of `x`, a census with the right visits.
@@ -153,87 +154,13 @@ transform.census <- function(`_data`, ...) { # nolint: object_name_linter. The g
 }
 
 #' @export
-merge.census <- function(x, y, ...) restore_subset(merge(as.data.frame(x), y, ...), x)
+cbind.census <- function(..., deparse.level = 1) { # nolint: object_name_linter. As in the generic.
+  template <- Find(function(x) inherits(x, "census"), list(...))
+  restore_census(data.frame(..., check.names = FALSE), template)
+}
 
-#' @rdname census-subsets
 #' @export
-rbind.census <- function(..., deparse.level = 1) { # nolint: object_name_linter. As in the generic.
-  call <- rlang::current_env()
-  tables <- unname(Filter(Negate(is.null), list(...)))
-  for (table in tables) check_columns(table, census_columns, "...", call)
-  rebuild_census(tables, list(by = "stem"), call)
-}
-
-# The visits of several censuses, the first to know a covariate's value giving it.
-joined_visits <- function(censuses) {
-  visits <- data.table::rbindlist(lapply(censuses, census_visits), fill = TRUE)
-  visits <- as.data.frame(visits)
-  visit <- match_plot_years(visits$plot, visits$year, visits$plot, visits$year)
-  first <- unique(visit)
-  list2DF(lapply(visits, function(x) x[!is.na(x)][match(first, visit[!is.na(x)])]))
-}
-
-joined_settings <- function(censuses, args, call) {
-  settings <- lapply(censuses, attr, "settings")
-  setting <- function(name) unlist(lapply(settings, `[[`, name))
-  if (length(unique(setting("weighted"))) > 1) {
-    cli::cli_abort(
-      "Only some of these censuses have a {.arg plot_area} or {.arg weight}. Give one to each.",
-      call = call
-    )
-  }
-  min_dbh <- max(setting("min_dbh"))
-  if (isTRUE(args[["min_dbh"]] < min_dbh)) {
-    cli::cli_abort(
-      "This census starts at {min_dbh} cm. For a lower {.arg min_dbh}, read the data again.",
-      call = call
-    )
-  }
-  if (min(setting("min_dbh")) < min_dbh) {
-    cli::cli_warn("These censuses have different minimum diameters. The highest, {min_dbh} cm, applies.")
-  }
-  limits <- replace(settings[[1]]$limits, "recruit", max(setting("recruit_growth")))
-  nest <- min(setting("nest_dbh"))
-  list(
-    min_dbh = min_dbh, nest_dbh = nest, limits = replace(limits, names(args$limits), args$limits),
-    actions = utils::modifyList(settings[[1]]$actions, args$actions %||% list()),
-    weight = if (settings[[1]]$weighted && is.null(args[["plot_area"]])) "weight" else FALSE
-  )
-}
-
-# Checks the rows of censuses, and of data frames like them, as one new census.
-rebuild_census <- function(tables, args, call) {
-  censuses <- Filter(function(x) inherits(x, "census") && nrow(x) > 0, tables)
-  if (length(censuses) == 0) cli::cli_abort("The census has no rows.", call = call)
-  settings <- joined_settings(censuses, args, call)
-  settings$actions$duplicate <- args$actions$duplicate
-  rows <- as.data.frame(data.table::rbindlist(lapply(tables, strip_census), fill = TRUE))
-  rows <- rows[union(census_columns, names(rows))]
-  visits <- joined_visits(censuses)
-  defaults <- c(
-    as.list(stats::setNames(nm = setdiff(census_columns, "weight"))), settings,
-    list(
-      unit = "cm", size = "diameter", visits = visits, date = if ("time" %in% names(rows)) "time" else FALSE,
-      hom = if ("hom" %in% names(rows)) "hom" else FALSE, plot_area = "area"
-    )
-  )
-  given <- args[setdiff(names(args), c("actions", "limits"))]
-  defaults[names(given)] <- given
-  if (!is.null(args[["visits"]]) && is.null(args[["plot_area"]])) defaults$plot_area <- NULL
-  if (!is.null(args[["plot_area"]])) defaults$visits$area <- NULL
-  census <- build_census(rows, defaults, call, rebuilt = TRUE)
-  if (!"weight_original" %in% names(rows)) census$weight_original <- NULL
-
-  # What was mended the first time can no longer be seen, so the old list is carried over.
-  problems <- do.call(rbind, c(lapply(censuses, census_problems), list(attr(census, "problems"))))
-  key <- do.call(paste, c(problems[c("plot", "tree", "year", "problem")], sep = "\r"))
-  old <- seq_along(key) <= length(key) - nrow(attr(census, "problems"))
-  still <- problems$action != "counted as lost" | key %in% key[!old]
-  problems <- unique(problems[(old & still) | !key %in% key[old], ])
-  rownames(problems) <- NULL
-  attr(census, "problems") <- problems
-  census
-}
+merge.census <- function(x, y, ...) restore_subset(merge(as.data.frame(x), y, ...), x)
 
 # dplyr works on the plain or grouped data frame underneath.
 
@@ -252,7 +179,8 @@ dplyr_col_modify.census <- function(data, cols) {
 #' @exportS3Method dplyr::dplyr_reconstruct
 dplyr_reconstruct.census <- function(data, template) {
   data <- dplyr::dplyr_reconstruct(strip_census(data), strip_census(template))
-  if (nrow(data) < nrow(template)) restore_subset(data, template) else restore_census(data, template)
+  restore <- if (nrow(data) < nrow(template)) restore_subset else restore_census
+  restore(data, template)
 }
 
 #' @exportS3Method dplyr::group_by

@@ -74,7 +74,8 @@ threshold_change <- function(rows, visits, years, lowest) {
     late <- trees$year > years[i]
     small <- which(!late & trees$until > years[i] & trees$dbh < 0.8 * after[i])
     gone <- length(small) >= 10 && mean(trees$vanishes[small]) > 0.9
-    if (gone && broad(late) && rule_changed(trees$dbh[small], trees$dbh[late], after[i], increments)) {
+    gone <- gone && broad(late)
+    if (gone && rule_changed(trees$dbh[small], trees$dbh[late], after[i], increments)) {
       return(list(dbh = after[i], year = years[i + 1], dropped = FALSE))
     }
   }
@@ -84,7 +85,9 @@ infer_min_dbh <- function(rows, visits, reading) {
   live <- which(rows$status == 1L & !is.na(rows$dbh))
   dbh <- rows$dbh[live]
   years <- sort(unique(visits$year))
-  by_year <- split(dbh, new_factor(as.character(seq_along(years)), match(visits$year, years)[rows$visit[live]]))
+  by_year <- split(
+    dbh, new_factor(as.character(seq_along(years)), match(visits$year, years)[rows$visit[live]])
+  )
   measured <- lengths(by_year) > 0
   lowest <- vapply(by_year[measured], smallest_dbh, 0, USE.NAMES = FALSE)
   change <- threshold_change(rows, visits, years[measured], lowest)
@@ -97,9 +100,9 @@ infer_min_dbh <- function(rows, visits, reading) {
     if (change$dropped) {
       "The minimum diameter seems to drop in {change$year}: the small newcomers are not recruits."
     } else {
-      "The minimum diameter seems to rise in {change$year}: the small trees that vanish did not die."
+      "The minimum diameter seems to rise in {change$year}: small trees that vanish did not die."
     },
-    i = "The higher threshold, {min_dbh} cm, applies throughout. Give {.arg min_dbh} to set another."
+    i = "The higher threshold, {min_dbh} cm, applies throughout. Set another with {.arg min_dbh}."
   ))
   min_dbh
 }

@@ -1,7 +1,9 @@
 # Cells to identifiers and numbers. Columns are long and repetitive, so each distinct value is
 # converted once.
 
-missing_labels <- c("", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", "\\n", "-", "--", ".", "?")
+missing_labels <- c(
+  "", "na", "n/a", "#n/a", "#na", "<na>", "null", "nan", "\\n", "-", "--", ".", "?"
+)
 missing_numbers <- c(
   missing_labels, "none", "nil", "missing", "unknown", "nd", "n.d.", "n.a.", "n/d", "s/d", "k.a.",
   "#nv", "#n/d", "---", "\u2013", "\u2014", "*"
@@ -16,6 +18,11 @@ distinct_values <- function(x) {
     x[found$first]
   }
   list(values = values, code = found$code)
+}
+
+# The code of each pair of values, and the first position of each code.
+encode_pairs <- function(a, b) {
+  encode_pairs_cpp(encode_values_cpp(a)$code, encode_values_cpp(b)$code)
 }
 
 map_distinct <- function(x, convert) {
@@ -215,6 +222,7 @@ settle_column <- function(x) {
     text <- squish(text)
     value <- tryCatch(parse_numbers(text, "", NULL), rlang_error = function(e) NaN)
     identifier <- any(grepl("^0[0-9]+$|^[0-9]{10,}$", text))
-    if (identifier || any(is.nan(value))) replace(text, tolower(text) %in% missing_labels, NA) else value
+    text[tolower(text) %in% missing_labels] <- NA
+    if (identifier || any(is.nan(value))) text else value
   })
 }

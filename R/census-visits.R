@@ -1,5 +1,5 @@
 # A census remembers its visits in a table: plot, year, area and the covariates, then `.time`,
-# `.rows` (the rows that the visit had when last counted) and `.kept` (FALSE once a subset drops it).
+# `.rows` (its rows when last counted) and `.kept` (FALSE once a subset drops the visit).
 
 visit_bookkeeping <- c(".time", ".rows", ".kept")
 
@@ -9,7 +9,9 @@ stored_visits <- function(visits, visit) {
   names(covariates)[taken] <- paste0(names(covariates)[taken], "_original")
   list2DF(c(
     list(plot = visits$plot, year = visits$year, area = visits$area), covariates,
-    list(.time = visits$time, .rows = tabulate(visit, nrow(visits)), .kept = rep(TRUE, nrow(visits)))
+    list(
+      .time = visits$time, .rows = tabulate(visit, nrow(visits)), .kept = rep(TRUE, nrow(visits))
+    )
   ))
 }
 
@@ -51,7 +53,7 @@ add_unknown_visits <- function(x, visits, unknown, call) {
   added$.kept <- TRUE
   # A visit that had no trees cannot follow its plot to a new name or calendar.
   counts <- tabulate(locate_visits(x, visits), nrow(visits))
-  moved <- visits$plot %in% visits$plot[visits$.rows > 0] & !visits$plot %in% visits$plot[counts > 0]
+  moved <- visits$plot %in% setdiff(visits$plot[visits$.rows > 0], visits$plot[counts > 0])
   visits <- rbind(visits[!moved, ], added)
   plots <- natural_sort(unique(visits$plot))
   visits[order(match(visits$plot, plots), visits$year), ]
@@ -69,7 +71,11 @@ visit_index <- function(x, call = caller_env()) {
   occupied <- tabulate(visit, nrow(visits)) > 0
   returned <- visits$plot %in% setdiff(visits$plot[occupied], visits$plot[visits$.kept])
   kept <- occupied | (visits$.rows == 0 & (visits$.kept | returned))
-  if (all(kept)) list(visits = visits, visit = visit) else list(visits = visits[kept, ], visit = cumsum(kept)[visit])
+  if (!all(kept)) {
+    visits <- visits[kept, ]
+    visit <- cumsum(kept)[visit]
+  }
+  list(visits = visits, visit = visit)
 }
 
 #' The visits of a census

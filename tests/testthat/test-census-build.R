@@ -18,7 +18,9 @@ test_that("every layout gives the same intervals", {
   expect_equal(intervals_from(numbered, year = years), tidy_intervals)
   expect_equal(intervals_from(numbered[rev(names(numbered))], year = years), tidy_intervals)
   expect_equal(intervals_from(numbered, interval = 5)$year, tidy_intervals$year - 2000)
-  expect_equal(intervals_from(cbind(numbered, year_1 = 2000, year_2 = 2005, year_3 = 2010)), tidy_intervals)
+  expect_equal(
+    intervals_from(cbind(numbered, year_1 = 2000, year_2 = 2005, year_3 = 2010)), tidy_intervals
+  )
   expect_error(as_census(numbered), "interval = 5")
 
   names(numbered)[-(1:3)] <- c("a", "b", "c", "d", "e", "f")
@@ -30,24 +32,37 @@ test_that("every layout gives the same intervals", {
   expect_equal(intervals_from(widen(worded, "dbh", years)), tidy_intervals)
 
   expect_equal(intervals_from(split(tidy_rows[-4], tidy_rows$year)), tidy_intervals)
-  expect_equal(intervals_from(unname(split(tidy_rows[-4], tidy_rows$year)), year = years), tidy_intervals)
+  expect_equal(
+    intervals_from(unname(split(tidy_rows[-4], tidy_rows$year)), year = years), tidy_intervals
+  )
   expect_equal(intervals_from(split(tidy_rows, tidy_rows$plot)), tidy_intervals)
   counted <- cbind(tidy_rows[-4], census = (tidy_rows$year - 1995) / 5)
   expect_equal(intervals_from(counted, year = years), tidy_intervals)
 })
 
 test_that("a wide table's one status describes the last visit", {
-  wide <- data.frame(tag = 1:3, dbh2000 = 20:22, dbh2005 = c(21, NA, NA), fate = c("alive", "dead", "cut"))
+  wide <- data.frame(
+    tag = 1:3, dbh2000 = 20:22, dbh2005 = c(21, NA, NA), fate = c("alive", "dead", "cut")
+  )
   expect_equal(intervals_from(wide)$fate, c("survived", "died", "harvested"))
   expect_equal(intervals_from(wide, status = "fate")$fate, c("survived", "died", "harvested"))
 })
 
 test_that("names and status words are known in five languages", {
   languages <- list(
-    c("Placette", "N\u00b0 arbre", "Essence", "Ann\u00e9e", "DHP", "\u00c9tat", "Vivant", "mort", "coup\u00e9"),
-    c("PARCELA", "\u00c1rbol", "Especie", "A\u00f1o", "DAP (cm)", "Estado", "vivo", "muerto", "talado"),
+    c(
+      "Placette", "N\u00b0 arbre", "Essence", "Ann\u00e9e", "DHP", "\u00c9tat", "Vivant", "mort",
+      "coup\u00e9"
+    ),
+    c(
+      "PARCELA", "\u00c1rbol", "Especie", "A\u00f1o", "DAP (cm)", "Estado", "vivo", "muerto",
+      "talado"
+    ),
     c("Parcela", "\u00c1rvore", "Esp\u00e9cie", "Ano", "DAP", "Situa\u00e7\u00e3o", "V", "M", "C"),
-    c("Fl\u00e4che", "Baum-Nr.", "Baumart", "Jahr", "BHD", "Zustand", "lebend", "tot", "gef\u00e4llt"),
+    c(
+      "Fl\u00e4che", "Baum-Nr.", "Baumart", "Jahr", "BHD", "Zustand", "lebend", "tot",
+      "gef\u00e4llt"
+    ),
     c("Plot ID", "Tag", "Sp", "Census year", "Diameter", "STATUS", "Live", "DEAD", "Felled")
   )
   for (language in languages) {
@@ -71,7 +86,9 @@ test_that("doubt about a column is an error that names the argument", {
 })
 
 test_that("an epithet is joined to its genus", {
-  rows <- cbind(tidy_rows[-3], Genus = ifelse(tidy_rows$plot == "P1", "Acer", "Quercus"), Species = "rubra")
+  rows <- cbind(
+    tidy_rows[-3], Genus = ifelse(tidy_rows$plot == "P1", "Acer", "Quercus"), Species = "rubra"
+  )
   expect_setequal(as_census(rows, quiet = TRUE)$species, c("Acer rubra", "Quercus rubra"))
 })
 
@@ -79,7 +96,9 @@ test_that("unknown status codes are listed with counts", {
   rows <- transform(tidy_rows, status = match(status, census_statuses))
   expect_error(as_census(rows), "\"2\"\\s\\(2\\srows\\).*status_codes = ")
   expect_error(as_census(rows, status_codes = list(alive = 1, dead = 2)), "\"3\"")
-  expect_equal(intervals_from(rows, status_codes = list(alive = 1, dead = "2", harvested = 3L)), tidy_intervals)
+  expect_equal(
+    intervals_from(rows, status_codes = list(alive = 1, dead = "2", harvested = 3L)), tidy_intervals
+  )
   expect_error(as_census(rows, status_codes = list(alive = 1, dead = 1)), "more\\sthan\\sone")
   expect_error(as_census(rows, status_codes = list(living = 1)), "names\\samong")
   expect_error(as_census(transform(tidy_rows, status = c("A", "D", "M")[rows$status])), "\"M\"")
@@ -94,7 +113,9 @@ test_that("units and girths are converted, and never assumed against the evidenc
   expect_error(as_census(transform(tidy_rows, dbh = dbh / 100)), "metres")
   expect_equal(intervals_from(millimetres, unit = "mm", min_dbh = 10), tidy_intervals)
   expect_equal(intervals_from(cbind(tidy_rows[-5], dbh_mm = millimetres$dbh)), tidy_intervals)
-  expect_equal(intervals_from(cbind(tidy_rows[-5], "DBH (in)" = tidy_rows$dbh / 2.54)), tidy_intervals)
+  expect_equal(
+    intervals_from(cbind(tidy_rows[-5], "DBH (in)" = tidy_rows$dbh / 2.54)), tidy_intervals
+  )
   expect_equal(intervals_from(transform(tidy_rows, dbh = dbh * pi), size = "girth"), tidy_intervals)
   expect_equal(intervals_from(cbind(tidy_rows[-5], Circ = tidy_rows$dbh * pi)), tidy_intervals)
   expect_error(as_census(tidy_rows, min_dbh = 100), "whatever")
@@ -194,7 +215,9 @@ test_that("a census from November to February is one visit, with each tree's own
   rows$year <- as.numeric(format(dates, "%Y"))
   expect_equal(intervals_from(rows)$years, years)
   expect_equal(intervals_from(rows[-2])$years, c(6, 4))
-  expect_equal(nrow(census_visits(as_census(rows, visits = rows[3:4, "year", drop = FALSE], quiet = TRUE))), 2)
+  expect_equal(
+    nrow(census_visits(as_census(rows, visits = rows[3:4, "year", drop = FALSE], quiet = TRUE))), 2
+  )
 })
 
 test_that("frequent censuses stay apart, and undated deaths find their visit", {
@@ -204,6 +227,16 @@ test_that("frequent censuses stay apart, and undated deaths find their visit", {
   intervals <- intervals_from(rows)
   expect_equal(intervals$years, rep(120 / 365.25, 4))
   expect_equal(intervals$fate[4], "died")
+})
+
+test_that("stragglers join their census, and a stray visit is warned of", {
+  dates <- as.Date(c("2008-07-01", "2008-07-02", "2009-09-01", "2013-07-01", NA, "2013-07-01"))
+  rows <- data.frame(
+    tree = 1:3, date = dates, dbh = 20, status = ifelse(is.na(dates), "dead", "alive")
+  )
+  expect_equal(intervals_from(rows)$fate, c("survived", "died", "survived"))
+  stray <- transform(tidy_rows[tidy_rows$plot == "P1", ], year = replace(year, 1, 2003))
+  expect_warning(intervals_from(stray), "2003")
 })
 
 test_that("ambiguous and impossible dates are errors", {

@@ -8,7 +8,9 @@ test_that("Quebec gives the known counts, growth and stand means", {
   )
   for (name in rownames(known)) {
     x <- intervals[intervals$species %in% name, ]
-    counts <- c(sum(x$fate %in% c("survived", "died")), sum(x$fate == "died"), sum(x$fate == "harvested"))
+    counts <- c(
+      sum(x$fate %in% c("survived", "died")), sum(x$fate == "died"), sum(x$fate == "harvested")
+    )
     expect_equal(counts / known[name, 1:3], rep(1, 3), tolerance = 5e-4)
     expect_equal(round(mean(with(x, (dbh_next - dbh) / years)[x$growth_ok]), 3), known[[name, 4]])
   }
@@ -26,7 +28,9 @@ test_that("Paracou is read with or without arguments", {
   live <- subset(as.data.frame(census), plot == "1" & status == "alive")
   expect_equal(c(sum(live$year == 1984), sum(live$year == 2003)), c(978, 984))
   expect_equal(sum(census_intervals(census)$fate == "lost"), 101)
-  guessed <- census_read(inventory_path("paracou", "plot6.csv.gz"), plot_area = 1.5625, quiet = TRUE)
+  guessed <- census_read(
+    inventory_path("paracou", "plot6.csv.gz"), plot_area = 1.5625, quiet = TRUE
+  )
   expect_equal(census_intervals(guessed), census_intervals(census))
 })
 
@@ -65,7 +69,8 @@ test_that("FIA's codes for cut, missed and unsampled are followed", {
     MEASMON = c(1, 7, 1, 1), MEASDAY = 1, PLOT_STATUS_CD = c(1, 1, 3, 1), KINDCD = c(1, 2, 2, 1)
   )
   trees <- data.frame(
-    CN = 1:10, PLT_CN = c(1, 1, 1, 2, 2, 2, 2, 2, 2, 4), PREV_TRE_CN = c(NA, NA, NA, 1:3, NA, NA, NA, NA),
+    CN = 1:10, PLT_CN = c(1, 1, 1, 2, 2, 2, 2, 2, 2, 4),
+    PREV_TRE_CN = c(NA, NA, NA, 1:3, NA, NA, NA, NA),
     SUBP = 1, TREE = c(1:3, 9, 2:6, 1), SPCD = 316, STATUSCD = c(1, 1, 1, 1, 2, 0, 1, 1, 1, 1),
     DIA = c(4.8, 10, 10, 5.2, NA, NA, 1.2, 5.1, 1.5, 20), AGENTCD = c(rep(NA, 4), 80, rep(NA, 5)),
     RECONCILECD = c(rep(NA, 5), 7, 1, 1, 3, NA)

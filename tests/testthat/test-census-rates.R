@@ -22,7 +22,9 @@ test_that("mortality compounds over each tree's own interval", {
 
 test_that("a cut tree is harvest, and the two rates account for all trees", {
   rates <- rates_of(cohort_rows("A", 5, 7, 2, 1))
-  expect_equal(unlist(rates[1:5]), c(intervals = 10, died = 2, harvested = 1, recruited = 0, lost = 0))
+  expect_equal(
+    unlist(rates[1:5]), c(intervals = 10, died = 2, harvested = 1, recruited = 0, lost = 0)
+  )
   expect_equal(rates$mortality, 1 - (7 / 9)^0.2)
   expect_equal(((1 - rates$mortality) * (1 - rates$harvest))^5, 0.7)
 })

@@ -7,9 +7,11 @@ table_lines <- function(rows = file_rows, sep = ",", dec = ".", na = "") {
   c(paste(names(rows), collapse = sep), do.call(paste, c(rows, sep = sep)))
 }
 
-write_lines_as <- function(lines, encoding = "UTF-8", eol = "\n", open = file, env = parent.frame()) {
+write_lines_as <- function(lines, encoding = "UTF-8", eol = "\n", open = file,
+                           env = parent.frame()) {
   path <- withr::local_tempfile(fileext = ".csv", .local_envir = env)
-  bytes <- if (is.raw(lines)) lines else iconv(paste0(lines, eol, collapse = ""), "UTF-8", encoding, toRaw = TRUE)[[1]]
+  text <- paste0(lines, eol, collapse = "")
+  bytes <- if (is.raw(lines)) lines else iconv(text, "UTF-8", encoding, toRaw = TRUE)[[1]]
   connection <- open(path, "wb")
   writeBin(bytes, connection)
   close(connection)
@@ -68,7 +70,9 @@ test_that("workbooks are read, with a sheet per census and Excel's dates", {
   expect_equal(intervals_in(path), file_intervals, tolerance = 1e-3)
   expect_error(census_read(write_lines_as(readBin(path, "raw", 2000))), "truncated")
 
-  old <- read_census_file(readxl::readxl_example("datasets.xls"), sheet = "mtcars", call = NULL)[[1]]
+  old <- read_census_file(
+    readxl::readxl_example("datasets.xls"), sheet = "mtcars", call = NULL
+  )[[1]]
   expect_equal(old$mpg, datasets::mtcars$mpg)
 })
 
@@ -78,7 +82,9 @@ test_that("identifiers keep their spelling, and problems their line", {
     plot = "123456789012345", tree = tags, year = rep(c(2000, 2005), each = 4), dbh = c(20:26, -9)
   )
   visits <- write_lines_as(c("plot,year,rain", "123456789012345,2010,\"1,5\""))
-  census <- census_read(write_lines_as(c("Title", "", table_lines(rows))), visits = visits, quiet = TRUE)
+  census <- census_read(
+    write_lines_as(c("Title", "", table_lines(rows))), visits = visits, quiet = TRUE
+  )
   expect_setequal(census$tree, tags)
   expect_equal(census_visits(census)$rain, c(NA, NA, 1.5))
   expect_equal(subset(census_problems(census), problem == "impossible diameter")$row, 11)
@@ -92,9 +98,13 @@ test_that("truncated, empty and binary files get a clear error", {
   expect_error(census_read(write_lines_as(as.raw(rep(0:255, 4)))), "binary")
   expect_error(census_read(write_lines_as(c(lines, "P2,1"))), "truncated")
   expect_error(census_read(write_lines_as(c(lines, "P2,1,\"Pic"))), "truncated")
-  expect_error(census_read(write_lines_as(append(lines, "P2,13,oak,2000,12,5,alive", 4))), "line\\s5")
+  expect_error(
+    census_read(write_lines_as(append(lines, "P2,13,oak,2000,12,5,alive", 4))), "line\\s5"
+  )
   packed <- readBin(write_lines_as(lines, open = gzfile), "raw", 1e5)
-  for (cut in c(4, 100)) expect_error(census_read(write_lines_as(utils::head(packed, -cut))), "truncated")
+  for (cut in c(4, 100)) {
+    expect_error(census_read(write_lines_as(utils::head(packed, -cut))), "truncated")
+  }
   expect_error(census_read("absent.csv"), "does\\snot\\sexist")
   expect_error(census_read(tempdir()), "folder")
   expect_error(census_read(write_lines_as(lines), diameter = "dbh"), "Unknown argument")

@@ -1,7 +1,8 @@
 # Elm is absent from plot B, and from plot A until 2005. Plot C has no tree in 2010.
 patchy_rows <- rbind(
   tree_rows("1", 20:22), tree_rows("2", c(NA, 11, 12), c(NA, "alive", "alive"), species = "elm"),
-  tree_rows("1", 30:32, plot = "B"), tree_rows("2", c(15, 16, NA), c("alive", "alive", "dead"), "B"),
+  tree_rows("1", 30:32, plot = "B"),
+  tree_rows("2", c(15, 16, NA), c("alive", "alive", "dead"), "B"),
   tree_rows("1", c(40, NA), c("alive", "dead"), "C", "elm")
 )
 patchy <- as_census(
@@ -51,6 +52,7 @@ test_that("columns can be chosen and edited", {
   edited <- transform(patchy, wet = plot == "B", species = factor(species))
   expect_equal(census_visits(edited)$wet, rep(c(FALSE, TRUE, FALSE), each = 3))
   expect_equal(census_intervals(edited), census_intervals(patchy))
+  expect_equal(census_intervals(cbind(patchy, note = "")), census_intervals(patchy))
   edited$status[1] <- "sick"
   expect_error(census_intervals(edited), "row\\s1")
   expect_error(census_intervals(patchy[c(1, 1, 2), ]), "more\\sthan\\sone\\srow")
@@ -79,7 +81,8 @@ test_that("dplyr's verbs keep a census", {
     dplyr::ungroup(grouped), dplyr::select(patchy, weight, dplyr::everything()),
     dplyr::left_join(patchy, data.frame(species = "oak", group = 9), by = "species"),
     dplyr::rename(dplyr::mutate(patchy, a = 1), b = a), dplyr::distinct(patchy),
-    dplyr::bind_rows(split(patchy, patchy$plot)), merge(patchy, data.frame(tree = c("1", "2"), a = 1:2))
+    dplyr::bind_rows(split(patchy, patchy$plot)),
+    merge(patchy, data.frame(tree = c("1", "2"), a = 1:2))
   )
   for (result in results) {
     expect_equal(census_intervals(result), intervals)
@@ -87,14 +90,18 @@ test_that("dplyr's verbs keep a census", {
   }
   expect_equal(census_visits(dplyr::filter(patchy, species == "elm")), census_visits(patchy))
   expect_length(visit_names(dplyr::filter(grouped, plot == "A")), 3)
-  expect_length(visit_names(dplyr::inner_join(patchy, data.frame(species = "elm"), by = "species")), 9)
+  expect_length(
+    visit_names(dplyr::inner_join(patchy, data.frame(species = "elm"), by = "species")), 9
+  )
   expect_false(inherits(dplyr::summarise(grouped, n = dplyr::n(), .groups = "drop"), "census"))
   expect_false(inherits(dplyr::count(patchy, species), "census"))
 })
 
 test_that("a census prints, summarises and plots", {
   expect_output(print(patchy), "5 trees of 2 species from 10 cm, in 3 plots with 9 visits")
-  expect_equal(summary(patchy)$fates, c(survived = 6, died = 2, harvested = 0, recruited = 1, lost = 0))
+  expect_equal(
+    summary(patchy)$fates, c(survived = 6, died = 2, harvested = 0, recruited = 1, lost = 0)
+  )
   expect_output(print(summary(rhode_island)), "red maple")
   expect_output(print(patchy[0, ]), "0 rows")
   sizes <- ggplot2::layer_data(plot(patchy))
