@@ -70,8 +70,13 @@ tally_cells <- function(x, row, column, rows, columns) {
 
 # The live trees at each of `visits`, with `position` NA for those that the model leaves out.
 visit_trees <- function(model, census, visits) {
-  visit <- match_rows(census, visits, c("plot", "year"))
-  rows <- which(!is.na(visit))
+  if (anyDuplicated(visits$plot) > 0) {
+    visit <- match_rows(census, visits, c("plot", "year"))
+  } else {
+    # With one visit per plot there is no need for a join, which would take most of the time.
+    visit <- data.table::chmatch(census$plot, visits$plot)
+  }
+  rows <- which(census$year == visits$year[visit])
   rows <- rows[census$status[rows] == "alive"]
   dbh <- census$dbh[rows]
   species <- census$species[rows]

@@ -53,14 +53,16 @@ struct Transition {
 // The step equation: next = G * standing + recruits (Liang & Picard 2013, eqs. 22 and 23).
 inline void advance(const Model& model, const Transition& rates, const ConstVectorRef& standing,
                     VectorRef next) {
+  // Nothing grows out of a species' last class, so all species can move up together.
+  const Index n = model.size() - 1;
+  next[0] = rates.stasis[0] * standing[0];
+  next.tail(n) = rates.stasis.tail(n).cwiseProduct(standing.tail(n)) +
+                 rates.upgrowth.head(n).cwiseProduct(standing.head(n));
   for (Index s = 0; s < model.species_count(); ++s) {
     const Index first = model.species[s].first;
     const Index size = model.species[s].size;
-    const auto stems = standing.segment(first, size);
-    next.segment(first, size) = rates.stasis.segment(first, size).cwiseProduct(stems);
-    next.segment(first + 1, size - 1) +=
-        rates.upgrowth.segment(first, size - 1).cwiseProduct(stems.head(size - 1));
-    next[first] += rates.recruitment.segment(first, size).dot(stems) + rates.ingrowth[s];
+    next[first] += rates.recruitment.segment(first, size).dot(standing.segment(first, size)) +
+                   rates.ingrowth[s];
   }
 }
 

@@ -6,6 +6,7 @@
 #include <standmatrix/stand_indices.h>
 #include <standmatrix/types.h>
 
+#include <algorithm>
 #include <cmath>
 #include <functional>
 #include <vector>
@@ -49,6 +50,42 @@ struct RateTable {
     value.array() = base.array() + scale.array() * value.array();
   }
 
+  // Most fitted rates have the same slopes in every class. The stand then only shifts the
+  // predictor, and one exponential serves all classes. This gives what evaluate_shifted() needs of
+  // such a table, and nothing for any other.
+  Vector unshifted() const {
+    const auto same_rows = [](const Matrix& x) {
+      return x.size() == 0 || (x.rowwise() - x.row(0)).isZero(0);
+    };
+    const bool by_class =
+        size() > 1 && std::count(indices.begin(), indices.end(), kBasalAreaLarger) > 0;
+    if (callback || by_class || !same_rows(slopes) || !same_rows(feature_slopes)) return {};
+    if (link == Link::kIdentity) return intercept;
+    const bool exponential = link == Link::kLog || (link == Link::kLogit && power == 1);
+    if (!exponential || !(intercept.cwiseAbs().maxCoeff() < kLargestExponent)) return {};
+    return intercept.array().exp();
+  }
+
+  void evaluate_shifted(const Vector& unshifted, const IndexValues& stand, Index first,
+                        const Conditions& conditions, double* out) const {
+    double shift = 0;
+    for (Index j = 0; j < slopes.cols(); ++j) shift += slopes(0, j) * stand.at(indices[j], first);
+    for (Index j = 0; j < feature_slopes.cols(); ++j) {
+      shift += feature_slopes(0, j) * conditions.features[features[j]];
+    }
+    Eigen::Map<Vector> value(out, size());
+    const auto x = unshifted.array();
+    if (link != Link::kIdentity && !(std::abs(shift) < kLargestExponent)) {
+      evaluate(stand, first, conditions, value);
+    } else if (link == Link::kIdentity) {
+      value = base.array() + scale.array() * (x + shift);
+    } else if (link == Link::kLog) {
+      value = base.array() + scale.array() * (x * std::exp(shift));
+    } else {
+      value = base.array() + scale.array() * (x / (x + std::exp(-shift)));
+    }
+  }
+
   // The derivative of each class's rate by each of `indices`.
   void differentiate(const IndexValues& stand, Index first, const Conditions& conditions,
                      Matrix& partials) const {
@@ -68,6 +105,9 @@ struct RateTable {
   }
 
  private:
+  // Two exponentials below this can be multiplied without overflow.
+  static constexpr double kLargestExponent = 300;
+
   void predictor(const IndexValues& stand, Index first, const Conditions& conditions,
                  VectorRef eta) const {
     eta = intercept;

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <limits>
 #include <stdexcept>
 #include <string>
@@ -26,8 +27,10 @@ class Stepper {
     rate_weight_.fill(zero);
     rates_ = {zero, zero, zero, zero, Vector::Zero(model.species_count())};
     moving_ = zero;
+    additive_ = zero;
+    can_move_ = Vector::Ones(model.size());
     index_weight_.larger = zero;
-    for (Index s = 0; s < model.species_count(); ++s) evaluate(s, Conditions{}, false);
+    for (Index s = 0; s < model.species_count(); ++s) prepare(s);
   }
 
   // They stay in force until set again.
@@ -36,10 +39,8 @@ class Stepper {
   // The rates for the stand left standing after any harvest.
   const Transition& rates(const ConstVectorRef& standing, const Conditions& conditions) {
     indices_.update(standing);
-    for (Index s = 0; s < model_.species_count(); ++s) {
-      evaluate(s, conditions, true);
-      combine(s, standing);
-    }
+    for (const Varying& rate : varying_) evaluate(rate, conditions);
+    if (!settled_) combine(standing);
     return rates_;
   }
 
@@ -90,14 +91,37 @@ class Stepper {
   static constexpr double kRounding = 1e-9;
   static constexpr double kUnbounded = std::numeric_limits<double>::infinity();
 
-  void evaluate(Index s, const Conditions& conditions, bool varying) {
+  // A rate that must be evaluated at every step.
+  struct Varying {
+    const RateTable* table;
+    Index first;
+    int role;
+    Vector unshifted;
+  };
+
+  void prepare(Index s) {
     const Species& species = model_.species[s];
+    additive_.segment(species.first, species.size).setConstant(species.additive ? 1 : 0);
+    can_move_[species.first + species.size - 1] = 0;
     for (int role = 0; role < kRoleCount; ++role) {
       const RateTable& table = species.rates[role];
-      if (table.varies() != varying) continue;
-      auto value = raw_[role].segment(species.first, table.size());
-      table.evaluate(indices_.values(), species.first, conditions, value);
-      if (!std::isfinite(value.sum())) refuse(s, role);
+      if (table.varies()) {
+        varying_.push_back({&table, species.first, role, table.unshifted()});
+        varies_[role] = true;
+      } else {
+        table.evaluate(indices_.values(), species.first, Conditions{},
+                       raw_[role].segment(species.first, table.size()));
+      }
+    }
+  }
+
+  void evaluate(const Varying& rate, const Conditions& conditions) {
+    auto value = raw_[rate.role].segment(rate.first, rate.table->size());
+    if (rate.unshifted.size() > 0) {
+      rate.table->evaluate_shifted(rate.unshifted, indices_.values(), rate.first, conditions,
+                                   value.data());
+    } else {
+      rate.table->evaluate(indices_.values(), rate.first, conditions, value);
     }
   }
 
@@ -109,33 +133,62 @@ class Stepper {
                             "that the rates cover. Check the coefficients, or use fewer years.");
   }
 
-  double bounded(Index s, Role role, Index i, double most, bool occupied) {
-    const double value = raw_[role][i];
-    if (value >= 0 && value <= most) return value;
-    if (occupied && (value < -kRounding || value > most + kRounding)) clamped_(s, role) = 1;
-    return value < 0 ? 0 : most;
+  // Ingrowth or establishment, held within its range.
+  double bounded(Index s, Role role, double most) {
+    const double value = raw_[role][model_.species[s].first];
+    if (!std::isfinite(value)) refuse(s, role);
+    if (value < -kRounding || value > most + kRounding) clamped_(s, role) = 1;
+    return std::clamp(value, 0.0, most);
+  }
+
+  // Notes where clamping changed a rate by `change`, and returns whether it did anywhere. The sums
+  // also carry any value that is not finite.
+  template <class Change>
+  bool note_clamps(Role role, const Change& change, const ConstVectorRef& standing) {
+    const double total = change.sum();
+    if (total <= kRounding) return false;
+    for (Index s = 0; s < model_.species_count(); ++s) {
+      if (clamped_(s, role) > 0 && std::isfinite(total)) continue;
+      const Species& species = model_.species[s];
+      const auto own = change.segment(species.first, species.size);
+      const double sum = own.sum();
+      if (!std::isfinite(sum)) refuse(s, role);
+      const auto stems = standing.segment(species.first, species.size).array();
+      if (sum > kRounding && (own > kRounding && stems > 0).any()) clamped_(s, role) = 1;
+    }
+    return true;
   }
 
   bool inside(Role role, Index i, double most) const {
     return raw_[role][i] >= 0 && raw_[role][i] <= most;
   }
 
-  void combine(Index s, const ConstVectorRef& standing) {
-    const Species& species = model_.species[s];
-    const Index last = species.first + species.size - 1;
-    for (Index i = species.first; i <= last; ++i) {
-      const bool occupied = standing[i] > 0;
-      const double dying = bounded(s, kMortality, i, 1, occupied);
-      const double living = 1 - dying;
-      const double most = species.additive ? living : 1;
-      moving_[i] = i == last ? 0 : bounded(s, kUpgrowth, i, most, occupied);
-      rates_.mortality[i] = dying;
-      rates_.upgrowth[i] = species.additive ? moving_[i] : living * moving_[i];
-      rates_.stasis[i] = living - rates_.upgrowth[i];
-      rates_.recruitment[i] = bounded(s, kRecruitment, i, kUnbounded, occupied);
+  // Works on all species at once, which lets the processor take several classes at a time.
+  void combine(const ConstVectorRef& standing) {
+    auto dying = rates_.mortality.array();
+    auto moving = moving_.array();
+    const auto additive = additive_.array();
+    const auto can_move = can_move_.array();
+    dying = raw_[kMortality].array().max(0.0).min(1.0);
+    moving = raw_[kUpgrowth].array().max(0.0).min(can_move * (1 - additive * dying));
+    rates_.upgrowth = moving * (1 - (1 - additive) * dying);
+    rates_.stasis = (1 - dying) - rates_.upgrowth.array();
+    const bool dying_held =
+        note_clamps(kMortality, (raw_[kMortality].array() - dying).abs(), standing);
+    const bool moving_held =
+        note_clamps(kUpgrowth, (can_move * raw_[kUpgrowth].array() - moving).abs(), standing);
+    if (varies_[kRecruitment] || recruitment_held_) {
+      rates_.recruitment = raw_[kRecruitment].cwiseMax(0.0);
+      recruitment_held_ =
+          note_clamps(kRecruitment, (rates_.recruitment - raw_[kRecruitment]).array(), standing);
     }
-    rates_.ingrowth[s] = bounded(s, kIngrowth, species.first, kUnbounded, true) *
-                         bounded(s, kEstablishment, species.first, 1, true);
+    bool arrivals_held = false;
+    for (Index s = 0; s < model_.species_count(); ++s) {
+      rates_.ingrowth[s] = bounded(s, kIngrowth, kUnbounded) * bounded(s, kEstablishment, 1);
+      arrivals_held = arrivals_held || clamped_(s, kIngrowth) + clamped_(s, kEstablishment) > 0;
+    }
+    settled_ =
+        varying_.empty() && !(dying_held || moving_held || recruitment_held_ || arrivals_held);
   }
 
   // The direct part of the adjoint, and the derivative of weight' * next by each unclamped rate.
@@ -188,6 +241,12 @@ class Stepper {
   StandIndices indices_;
   std::array<Vector, kRoleCount> raw_;  // the tables' values, before clamping
   Vector moving_;                       // clamped upgrowth, before it meets mortality
+  Vector additive_;                     // 1 in the classes of additive species, else 0
+  Vector can_move_;                     // 0 in each species' last class, else 1
+  std::vector<Varying> varying_;
+  std::array<bool, kRoleCount> varies_{};
+  bool recruitment_held_ = true;  // at the last step, or not yet known
+  bool settled_ = false;          // the rates are constant and in range, so they need no more work
   Transition rates_;
   Matrix clamped_;
   Vector standing_;
