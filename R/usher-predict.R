@@ -33,6 +33,10 @@
 #' | `class` or `dbh` | The class, or a diameter in it | All for shares; the first for planting |
 #' | `min_dbh` | Only classes whose midpoint is at least this | No limit |
 #'
+#' `harvest` may also be a result of [harvest_optimise()], or [rules][harvest-rules]. A rule is
+#' turned into the shares that it takes from the projection, which a simulation then applies to
+#' every run alike.
+#'
 #' Trees planted in a year appear one step later. A harvest larger than the stock takes what is
 #' there, with a warning that names the class and the year.
 #'

@@ -9,7 +9,7 @@
 #' @param stand The stand at which to evaluate rates that depend on it: stems/ha as a numeric vector
 #'   with a value for each class, a named list of such vectors by species, or a data frame with
 #'   `stems`, `dbh` or `class`, and `species` if there are several. A census stands for the mean of
-#'   its plots at their last visits.
+#'   its plots at their last visits, and its trees outside the model still compete.
 #' @param covariates A one-row data frame or a named list with the covariates that the rates read.
 #' @param ... Not used.
 #' @return `usher_rates()`: a data frame with `species`, `class`, the limits `lower` and `upper` and
@@ -76,6 +76,11 @@ model_transitions <- function(model, stand = NULL, covariates = NULL, call = cal
     cli::cli_abort("{.arg covariates} must have one row, not {ncol(engine$features)}.", call = call)
   }
   stand <- stand %||% rep(1, length(engine$species_id))
+  if (inherits(stand, "census")) {
+    start <- mean_start(initial_stands(model, stand, call = call))
+    engine$scenario <- new_scenario(model, start, 1, needed = character(), call = call)
+    stand <- c(start$stems)
+  }
   stems <- stand_stems(model, stand, call = call)
   rates <- model_step_cpp(engine, stems, 1, FALSE)
   warn_clamped(model, rates$clamped)

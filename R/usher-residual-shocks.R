@@ -30,8 +30,7 @@ chance_residuals <- function(model, census = NULL, noise = c("white", "coloured"
   census <- census %||% model[["census"]]
   check_census(census)
   call <- rlang::current_env()
-  labels <- model_labels(model)
-  check_limit(length(labels), "dense_classes", "Use wider classes or fewer species.")
+  check_limit(nrow(model_classes(model)), "dense_classes", "Use wider classes or fewer species.")
   pairs <- visit_pairs(model, census, TRUE, call)
   from <- pairs$from
   if (length(from) < 3) {
@@ -43,6 +42,11 @@ chance_residuals <- function(model, census = NULL, noise = c("white", "coloured"
       class = "standmatrix_left_out"
     )
   }
+  estimate_shocks(model, pairs, noise, threads, call)
+}
+
+estimate_shocks <- function(model, pairs, noise, threads = NULL, call = caller_env()) {
+  from <- pairs$from
   projected <- project_pairs(model, pairs, new_report(model, 0), threads, call)$stems
   residuals <- pairs$stands$stems[, from + 1, drop = FALSE] - projected
   residuals <- residuals - rowMeans(residuals)
@@ -55,14 +59,18 @@ chance_residuals <- function(model, census = NULL, noise = c("white", "coloured"
     autocorrelation <- residual_autocorrelation(residuals, from, steps, excess, local, call)
   }
   covariance <- step_shocks(excess, local$jacobian, steps, autocorrelation)
-  dimnames(covariance) <- list(labels, labels)
+  dimnames(covariance) <- rep(list(model_labels(model)), 2)
   chance_shocks(covariance = covariance, autocorrelation = autocorrelation)
 }
 
 # The derivative of a step, and the demographic covariance of a plot, at the mean stand.
 mean_linear_step <- function(model, pairs, call) {
-  both <- c(pairs$from, pairs$from + 1)
-  average <- function(x) matrix(rowMeans(x[, both, drop = FALSE]), nrow(x), 1)
+  # An interval's steps start on average this far along it.
+  along <- (1 - 1 / max(mean(pairs$years) / model$step, 1)) / 2
+  average <- function(x) {
+    at <- function(visits) rowMeans(x[, visits, drop = FALSE])
+    matrix((1 - along) * at(pairs$from) + along * at(pairs$from + 1), nrow(x), 1)
+  }
   stands <- pairs$stands
   typical <- lapply(stands$covariates[model_covariates(model)], function(x) {
     x <- x[pairs$from]

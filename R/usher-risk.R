@@ -79,7 +79,7 @@ observed_steps <- function(model, years, call = caller_env()) {
 check_constant <- function(harvest = NULL, planting = NULL, covariates = NULL,
                            call = caller_env()) {
   dated <- function(x) is.matrix(x) || is.object(x) && (!is.data.frame(x) || "year" %in% names(x))
-  if (dated(harvest) || dated(planting)) {
+  if (dated(harvest) || !is.null(as_harvest_rules(harvest)) || dated(planting)) {
     cli::cli_abort(c(
       "In the long run, {.arg harvest} and {.arg planting} must be the same at every step.",
       i = "Give stems or shares without a {.field year}. For a cutting cycle, see

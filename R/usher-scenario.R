@@ -11,6 +11,7 @@ reported_steps <- function(model, years, call = caller_env()) {
 # `conditions` is the covariate table for model_engine(). `needed` names its columns.
 new_scenario <- function(model, starts, steps, harvest = NULL, planting = NULL, covariates = NULL,
                          needed = model_covariates(model), call = caller_env()) {
+  harvest <- harvest_as_table(model, starts, steps, harvest, planting, covariates, call)
   c(
     list(
       stems = starts$stems, competitor_totals = starts$competitors$totals,

@@ -5,7 +5,7 @@ stand_stems <- function(model, stand, arg = caller_arg(stand), call = caller_env
   if (missing(stand)) abort_argument(expected = "a stand, in stems/ha", arg = arg, call = call)
   sizes <- vapply(model$blocks, function(block) length(block$breaks) - 1L, integer(1))
   if (inherits(stand, "census")) {
-    return(rowMeans(census_stands(model, stand, call)))
+    return(rowMeans(initial_stands(model, stand, character(), arg, call)$stems))
   }
   if (inherits(stand, "stand_weibull") && length(sizes) == 1) {
     return(weibull_stems(stand, model$blocks[[1]]$breaks))
@@ -101,27 +101,4 @@ frame_stems <- function(model, stand, arg, call) {
     ), call = call)
   }
   sum_by(stand$stems, position, nrow(classes))
-}
-
-# Classes by plots: the live trees of each plot at its last visit.
-census_stands <- function(model, census, call = caller_env()) {
-  visits <- census_visits(census)
-  visits <- visits[order(visits$year), ]
-  visits <- visits[!duplicated(visits$plot, fromLast = TRUE), ]
-  visits <- visits[order(visits$plot, method = "radix"), ]
-  plot <- match(census$plot, visits$plot)
-  rows <- which(census$status == "alive" & census$year == visits$year[plot])
-  position <- class_position(model, census$species[rows], census$dbh[rows])
-  kept <- !is.na(position)
-  if (!all(kept)) {
-    cli::cli_inform(
-      "Left out of the stand: {count_of(sum(!kept), 'live tree')} of other species, below the first
-       class or without a diameter.",
-      class = "standmatrix_left_out"
-    )
-  }
-  size <- nrow(model_classes(model))
-  cell <- position[kept] + (plot[rows[kept]] - 1) * size
-  stems <- sum_by(census$weight[rows[kept]], cell, size * nrow(visits))
-  matrix(stems, size, dimnames = list(NULL, visits$plot))
 }

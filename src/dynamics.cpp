@@ -1,5 +1,5 @@
 // Projection and simulation. The lists come from new_scenario(), new_report() and
-// environment_engine() in R.
+// simulation_setup() in R.
 #include <standmatrix/long_run.h>
 #include <standmatrix/step_covariance.h>
 
@@ -16,26 +16,10 @@ namespace {
 
 using glue::to_int_vector;
 using glue::to_matrix;
+using glue::to_scenario;
 using sm::Index;
 
 enum Purpose : int { kDemography, kClimate };
-
-sm::Schedule to_schedule(const Rcpp::List& from) {
-  return {to_matrix(from["stems"]), to_matrix(from["shares"]), {to_int_vector(from["event"])}};
-}
-
-sm::Scenario to_scenario(const Rcpp::List& from) {
-  return {to_matrix(from["stems"]),
-          to_matrix(from["competitor_totals"]),
-          to_matrix(from["competitors_larger"]),
-          to_matrix(from["competitors_by_size"]),
-          to_matrix(from["competitors_by_species"]),
-          to_int_vector(from["last_step"]),
-          {to_int_vector(from["period"])},
-          Rcpp::as<int>(from["rows_per_stand"]),
-          to_schedule(from["harvest"]),
-          to_schedule(from["planting"])};
-}
 
 sm::Report to_report(const Rcpp::List& from) {
   return {to_int_vector(from["slot"]), to_int_vector(from["bounds"]), to_matrix(from["weights"]),

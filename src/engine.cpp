@@ -31,7 +31,24 @@ sm::RateTable to_table(const Rcpp::List& from) {
   return table;
 }
 
+sm::Schedule to_schedule(const Rcpp::List& from) {
+  return {to_matrix(from["stems"]), to_matrix(from["shares"]), {to_int_vector(from["event"])}};
+}
+
 }  // namespace
+
+sm::Scenario to_scenario(const Rcpp::List& from) {
+  return {to_matrix(from["stems"]),
+          to_matrix(from["competitor_totals"]),
+          to_matrix(from["competitors_larger"]),
+          to_matrix(from["competitors_by_size"]),
+          to_matrix(from["competitors_by_species"]),
+          to_int_vector(from["last_step"]),
+          {to_int_vector(from["period"])},
+          Rcpp::as<int>(from["rows_per_stand"]),
+          to_schedule(from["harvest"]),
+          to_schedule(from["planting"])};
+}
 
 sm::Model to_model(const Rcpp::List& engine) {
   sm::Model model;
@@ -57,6 +74,7 @@ sm::Model to_model(const Rcpp::List& engine) {
 }  // namespace glue
 
 // One step from `standing`, under a row of the covariates: its rates, result and derivative.
+// An `engine$scenario` supplies competitors.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List model_step_cpp(const Rcpp::List& engine, const Rcpp::NumericVector& standing, int row,
                           bool jacobian) {
@@ -66,6 +84,9 @@ Rcpp::List model_step_cpp(const Rcpp::List& engine, const Rcpp::NumericVector& s
   }
   const sm::Vector stems = glue::to_vector(standing);
   sm::Stepper stepper(model);
+  if (engine.containsElementNamed("scenario")) {
+    stepper.set_competitors(glue::to_scenario(engine["scenario"]).competitors(0));
+  }
   const sm::Conditions conditions = model.conditions(row - 1);
   const sm::Transition& rates =
       jacobian ? stepper.linearise(stems, conditions) : stepper.rates(stems, conditions);

@@ -3,6 +3,7 @@
 #define STANDMATRIX_SRC_ENGINE_H_
 
 #include <standmatrix/model.h>
+#include <standmatrix/scenario.h>
 
 #include "convert.h"
 
@@ -10,6 +11,9 @@ namespace glue {
 
 // A model with callbacks (engine$callback) must stay on R's thread.
 standmatrix::Model to_model(const Rcpp::List& engine);
+
+// Reads the list that new_scenario() builds.
+standmatrix::Scenario to_scenario(const Rcpp::List& from);
 
 }  // namespace glue
 

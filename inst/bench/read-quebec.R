@@ -14,3 +14,14 @@ read_quebec <- function(...) {
     min_dbh = 9.1, quiet = TRUE, ...
   )
 }
+
+# Eight groups, which hold every species with more than 100 records of live trees.
+quebec_groups <- function(trees) {
+  groups <- list(
+    fir = "SAB", spruce = c("EPN", "EPB", "EPR"), pine = c("PIG", "PIB", "PIR"),
+    birch = c("BOP", "BOJ", "BOG"), maple = c("ERS", "ERR"), poplar = c("PET", "PEG", "PEB"),
+    conifers = c("THO", "PRU", "MEL")
+  )
+  common <- names(which(table(trees$species[trees$status == "alive"]) > 100))
+  c(groups, list(others = setdiff(common, unlist(groups))))
+}

@@ -126,7 +126,9 @@ test_that("each plot of a census starts from its last visit, under its own covar
 test_that("trees outside the model compete, through every index", {
   seen <- NULL
   spy <- function(basal_area, stems, basal_area_larger, size_diversity, species_diversity) {
-    seen <<- list(basal_area[1], stems[1], basal_area_larger, size_diversity[1], species_diversity[1])
+    seen <<- list(
+      basal_area[1], stems[1], basal_area_larger, size_diversity[1], species_diversity[1]
+    )
     rep(0.1, 3)
   }
   model <- usher_model(c(10, 20, 30, 40), upgrowth = spy, mortality = 0, species = "oak")
@@ -137,6 +139,10 @@ test_that("trees outside the model compete, through every index", {
   shannon <- function(group) -sum(proportions(rowsum(area, group)) |> (\(p) p * log(p))())
   larger <- vapply(dbh[1:3], function(x) sum(area[dbh > x]) + sum(area[dbh == x]) / 2, 1)
   expect_equal(seen, list(sum(area), 50, larger, shannon(dbh), shannon(c(1, 1, 1, 2, 2))))
+  projected <- seen
+  seen <- NULL
+  suppressMessages(usher_rates(model, census_keep_plots(mixed_plots(), "b")))
+  expect_equal(seen, projected)
 })
 
 test_that("plots give identical results and messages on any threads or cluster", {

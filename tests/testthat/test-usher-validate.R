@@ -1,13 +1,3 @@
-# A census of whole trees at class midpoints, from a simulation with one plot for each run.
-counted_census <- function(runs, area) {
-  count <- round(runs$stems * area)
-  rows <- as.data.frame(runs)[rep(seq_len(nrow(runs)), count), c("sim", "year", "dbh")]
-  names(rows)[1] <- "plot"
-  rows$tree <- seq_len(nrow(rows))
-  rows$year <- 2000 + rows$year
-  as_census(rows, plot_area = area, min_dbh = 10, quiet = TRUE, actions = list(missed = "recruit"))
-}
-
 test_that("a forecast is the measured start plus the change, interpolated between steps", {
   model <- plain_usher(step = 2)
   check <- usher_validate(model, mixed_plots())
@@ -86,26 +76,6 @@ test_that("a group's biomass is that of its own trees", {
   pine <- function(dbh) exp(-2.5356 + 2.4349 * log(dbh)) / 1000
   result <- predict(plain_usher(), mixed_plots(), 0, by = "stand", traits = traits)
   expect_equal(sum(result$biomass), 10 * sum(oak(c(15, 15, 15, 25, 35)), pine(c(15, 25, 35))))
-})
-
-test_that("known shocks are recovered from residuals, net of demographic chance", {
-  skip_on_cran()
-  model <- plain_usher(0, ingrowth = 25)
-  covariance <- matrix(c(36, 12, 0, 12, 25, -8, 0, -8, 16), 3)
-  estimate <- function(gap, autocorrelation, noise, plots = 500) {
-    shocks <- chance_shocks(covariance = covariance, autocorrelation = autocorrelation)
-    runs <- simulate(model, plots, 1, c(200, 200, 200), gap * 0:3, 0.5, shocks)
-    chance_residuals(model, counted_census(runs, 0.5), noise)
-  }
-  white <- estimate(3, 0, "white")
-  expect_lt(max(abs(white$covariance - covariance)), 8)
-  for (gap in c(1, 3)) {
-    coloured <- estimate(gap, 0.6, "coloured")
-    expect_lt(abs(coloured$autocorrelation - 0.6), 0.12)
-    expect_lt(max(abs(coloured$covariance - covariance)), 8)
-  }
-  expect_error(chance_residuals(model), "census")
-  expect_error(chance_residuals(model, mixed_plots()), "at least 3")
 })
 
 test_that("on held-out uncut Quebec plots, density dependence forecasts basal area best", {
