@@ -56,7 +56,7 @@ print.usher_groups <- function(x, ...) {
     paste0(
       count_of(nrow(x$membership), "species", "species"), " in ", count_of(nrow(table), "group"),
       if (length(tried) > 1) {
-        paste0(", the best by BIC of ", length(tried), " mixtures of ", min(tried), " to ", max(tried))
+        paste0(", the best by BIC of ", length(tried), " mixtures with up to ", max(tried))
       }
     ),
     sprintf("Rates are per year: growth in cm, and mortality at %.1f cm.", x$data$reference)
@@ -76,12 +76,11 @@ print.usher_groups <- function(x, ...) {
 #' @rdname summary.usher_groups
 #' @export
 plot.usher_groups <- function(x, type = c("membership", "rates", "bic"), ...) {
-  draw <- switch(rlang::arg_match(type),
-    membership = plot_membership,
-    rates = plot_group_rates,
-    bic = plot_group_bic
+  switch(rlang::arg_match(type),
+    membership = plot_membership(x) + plot_theme() + species_axis(nrow(x$membership)),
+    rates = plot_group_rates(x) + plot_theme(),
+    bic = plot_group_bic(x) + plot_theme()
   )
-  draw(x) + plot_theme() + if (identical(draw, plot_membership)) species_axis(nrow(x$membership))
 }
 
 # Names on the vertical axis, unless there are too many to read.
@@ -103,7 +102,9 @@ plot_membership <- function(x) {
   )
   ggplot2::ggplot(cells, ggplot2::aes(.data$group, .data$species, fill = .data$probability)) +
     ggplot2::geom_raster() +
-    ggplot2::scale_fill_gradient(low = "white", high = plot_colours[["model"]], limits = c(0, 1)) +
+    ggplot2::scale_fill_gradient(
+      low = "white", high = plot_colours[["model"]], limits = c(0, 1), breaks = c(0, 0.5, 1)
+    ) +
     ggplot2::coord_cartesian(expand = FALSE) +
     ggplot2::labs(x = "Group", y = "Species", fill = "Probability")
 }

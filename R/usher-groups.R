@@ -34,7 +34,8 @@
 #' are good or bad for all species at once, are not modelled.
 #'
 #' A species with no tree at the start of the census is there only because it was recruited, so its
-#' first recruits do not count towards its rate.
+#' first recruits do not count towards its rate. Trees that died before they could be identified
+#' make "undetermined" taxa look short-lived, and named ones long-lived.
 #'
 #' @param census A census from [census_read()] or [as_census()].
 #' @param groups Whole numbers: the numbers of groups to compare. `NULL` tries 1, 2, 3 and so on,

@@ -133,7 +133,8 @@ sample_species <- function(data, prior, breaks, chains, iterations, warmup, seed
   centre[1:3] <- centre[1:3] +
     (log(events / exposure) - centre[1:3]) / (1 + variance / law$mean_sd[1:3]^2)
   classes <- lapply(breaks, function(limits) {
-    list(steps_per_cm = 1 / diff(limits), sizes = sloped * (class_midpoints(limits) - data$reference))
+    sizes <- sloped * (class_midpoints(limits) - data$reference)
+    list(steps_per_cm = 1 / diff(limits), sizes = sizes)
   })
   run_jobs(
     chains, species_chains_cpp,

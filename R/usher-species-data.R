@@ -29,7 +29,7 @@ species_data <- function(census, species, mortality, width, breaks, call = calle
     mortality_design_effect = deaths$effect, recruitment_design_effect = recruits$effect
   )
   warn_no_events(table)
-  first_seen <- intervals$dbh_next[intervals$fate == "recruited"]
+  first_seen <- mean(intervals$dbh_next[intervals$fate == "recruited"], na.rm = TRUE)
   design <- rbind(1, if (mortality == "linear") centred(deaths$dbh), deparse.level = 0)
   list(
     table = table, reference = reference, mortality = mortality, min_dbh = data$min_dbh,
@@ -38,7 +38,7 @@ species_data <- function(census, species, mortality, width, breaks, call = calle
     core = c(growth, deaths[c("dead", "alive", "cell_years")], list(
       design = matrix(design, ncol = length(deaths$dbh)), trees = recruits$trees,
       recruits = recruits$recruits, period_years = recruits$years,
-      recruit_size = centred(mean(c(data$min_dbh, mean(first_seen, na.rm = TRUE)), na.rm = TRUE)),
+      recruit_size = centred(mean(c(data$min_dbh, first_seen), na.rm = TRUE)),
       mean_size = centred(ifelse(is.na(deaths$mean_dbh), reference, deaths$mean_dbh))
     ))
   )
@@ -131,7 +131,8 @@ species_deaths <- function(fates, units, size) {
     rows <- fates[c("species", units)]
     effect <- count_design_effects(rows, died, expected, fates$weight, units, size, binary = TRUE)
   }
-  weight <- fates$weight * (weight_scales(fates$weight, fates$species, size) / effect)[fates$species]
+  scale <- weight_scales(fates$weight, fates$species, size) / effect
+  weight <- fates$weight * scale[fates$species]
   sizes <- ratio_bins(fates$dbh, weight * fates$years, 1.05)
   spans <- ratio_bins(fates$years, weight, 1.02)
   years <- ifelse(died, spans$mean[spans$bin], 1)

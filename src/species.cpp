@@ -73,8 +73,7 @@ double species_lambda(const standmatrix::ClassDesign& design, const standmatrix:
   // The two survivals only compound recruits over steps longer than a year.
   Vector parameters(6);
   parameters << std::exp(traits[standmatrix::kLogGrowth]), traits[standmatrix::kMortalityLogit],
-      traits[standmatrix::kMortalitySlope],
-      std::exp(traits[standmatrix::kLogRecruitment]), 1, 1;
+      traits[standmatrix::kMortalitySlope], std::exp(traits[standmatrix::kLogRecruitment]), 1, 1;
   return design.lambda(parameters, capped);
 }
 
@@ -101,7 +100,8 @@ void warm_up(standmatrix::SpeciesSampler& sampler, Index warmup, Monitor& monito
 // One run of EM for each item of the job.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List species_mixture_cpp(const Rcpp::List& job, const Rcpp::List& core, int groups,
-                               const Rcpp::NumericMatrix& earlier, double tolerance, double seed, int purpose) {
+                               const Rcpp::NumericMatrix& earlier, double tolerance, double seed,
+                               int purpose) {
   const glue::Job work(job);
   const standmatrix::SpeciesData data = to_species_data(core);
   const standmatrix::MixtureFitter fitter(data);

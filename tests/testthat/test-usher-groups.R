@@ -87,8 +87,9 @@ test_that("the groups are a model, and lead to usher_fit()", {
   expect_lt(max(abs(usher_lambda(found) - usher_lambda(refit))), 0.002)
   expect_setequal(unlist(found$members), unique(grouped$species))
   stems <- predict(found, initial = grouped, years = 5)
+  expect_length(unique(stems$plot), 10)
   last <- grouped$status == "alive" & grouped$year == 2010
-  expect_equal(sum(stems$stems[stems$year == 0]), sum(grouped$weight[last]) / 10)
+  expect_equal(sum(stems$stems[stems$year == 0]), sum(grouped$weight[last]))
 })
 
 test_that("groups are identical for any threads or plan, and leave the random stream alone", {

@@ -84,9 +84,11 @@ test_that("the whole posterior agrees with weighted draws from the prior", {
   }))
   weight <- exp(log_weight) / sum(exp(log_weight))
   correlations <- mapply(
-    function(i, j) rowSums(directions[[i]] * directions[[j]]), c(1, 1, 2, 1, 2, 3), c(2, 3, 3, 4, 4, 4)
+    function(i, j) rowSums(directions[[i]] * directions[[j]]),
+    c(1, 1, 2, 1, 2, 3), c(2, 3, 3, 4, 4, 4)
   )
-  values <- cbind(mean, sd, correlations, cbind(traits[[1]], traits[[2]])[, c(1, 5) + rep(0:3, each = 2)])
+  by_trait <- cbind(traits[[1]], traits[[2]])[, c(1, 5) + rep(0:3, each = 2)]
+  values <- cbind(mean, sd, correlations, by_trait)
   draws <- draws[, -(15:16)]
   for (j in seq_len(ncol(values))) {
     for (power in 1:2) {

@@ -119,7 +119,8 @@ class MixtureFitter {
     const double constant = deaths.constant(kRefitTolerance).parameters[0];
     group.mortality = deaths.flat(constant);
     if (data_.sloped()) {
-      const Estimate curve = deaths.fit(start.size() > 0 ? start : group.mortality, kRefitTolerance);
+      const Estimate curve =
+          deaths.fit(start.size() > 0 ? start : group.mortality, kRefitTolerance);
       if (curve.outcome == Outcome::kConverged) group.mortality = curve.parameters;
     }
     const double slope = data_.sloped() ? group.mortality[1] : 0;
