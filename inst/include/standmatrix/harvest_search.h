@@ -65,7 +65,7 @@ class HarvestSearch {
       for (const bool from_above : {true, false}) {
         if (solver_.exhausted()) break;
         CutPlan fresh{rough.plan.steps, Matrix::Zero(problem_.size() + 1, rough.plan.cuts())};
-        solver_.top_up(fresh, 1.0 / static_cast<double>(fresh.cuts() + 1), from_above);
+        solver_.top_up(fresh, first_share(fresh), from_above);
         SolvedPlan other = solver_.solve(fresh, HarvestSolver::kRough, rival_score(rough));
         if (better(other, rough)) rough = std::move(other);
       }
@@ -84,6 +84,10 @@ class HarvestSearch {
 
   static bool better(const SolvedPlan& a, const SolvedPlan& b) {
     return a.feasible != b.feasible ? a.feasible : a.score > b.score;
+  }
+  // A dense stand may not grow at all, which hides what thinning would gain; so starts do thin.
+  static double first_share(const CutPlan& plan) {
+    return 1 / static_cast<double>(plan.cuts() + 1);
   }
   static double rival_score(const SolvedPlan& plan) {
     return plan.feasible ? plan.score : HarvestSolver::kNoRival;
@@ -116,7 +120,7 @@ class HarvestSearch {
       plan.shares.col(cut) = parent->shares.col(nearest - first);
     }
     plan.shares.bottomRows(1).setZero();
-    solver_.top_up(plan, 0);
+    solver_.top_up(plan, thinnings > 0 ? 0 : first_share(plan));
     SolvedPlan solved = solver_.solve(plan, HarvestSolver::kRough, score_to_lead(dates.size()));
     record(*archive_.emplace(dates, std::move(solved)).first);
   }

@@ -48,11 +48,12 @@ class HarvestSolver {
  public:
   struct Precision {
     bool rough;
-    double gain;       // still to be had, as a share of the stand's value
+    double gain;  // still to be had, as a share of the stand's value
+    int rounds;
     double violation;  // of all constraints together
   };
-  static constexpr Precision kRough{true, 1e-5, 1e-4};
-  static constexpr Precision kFine{false, 1e-13, HarvestValue::kTolerance};
+  static constexpr Precision kRough{true, 1e-5, 15, 1e-4};
+  static constexpr Precision kFine{false, 1e-13, 300, HarvestValue::kTolerance};
   static constexpr double kNoRival = -std::numeric_limits<double>::infinity();
 
   HarvestSolver(HarvestValue& value, Sqp sqp, double max_evaluations)
@@ -102,14 +103,13 @@ class HarvestSolver {
     for (int round = 0;; ++round) {
       examine(plan);
       converged = ascent_.gain <= kAccepted;
-      if (ascent_.gain <= precision.gain || exhausted() || round == kRounds) break;
+      if (ascent_.gain <= precision.gain || exhausted() || round == precision.rounds) break;
       const double lagrangian =
           value_.value() / money_ + ascent_.multipliers.dot(value_.constraints());
       if (score(plan, lagrangian + kOptimism * ascent_.headroom) < rival) break;
       // A few ascent steps cost less than one run of SQP, and rule out most sets of dates.
-      if (precision.rough && round < kPlainRounds) {
-        plan.shares = stepped(plan, 1);
-      } else if (!improve(plan)) {
+      if (precision.rough && round < kPlainRounds && ascend(plan)) continue;
+      if (!improve(plan)) {
         // Where a rate meets its clamp the slope jumps, and no multipliers can balance it.
         converged = converged || (!exhausted() && ascent_.gain <= kAcceptedAtKink);
         value_.evaluate(plan, false);
@@ -127,7 +127,6 @@ class HarvestSolver {
   static constexpr double kReach = 4;            // a class whose margin is 25% moves all the way
   static constexpr double kOptimism = 1.5;       // allows for the problem not being concave
   static constexpr double kEmpty = 1e-12;
-  static constexpr int kRounds = 300;
   static constexpr int kPlainRounds = 6;
   static constexpr std::size_t kEntering = 8;
   static constexpr std::size_t kWorkingSet = 100;
@@ -174,6 +173,25 @@ class HarvestSolver {
   Matrix stepped(const CutPlan& plan, double length) const {
     const Eigen::Map<const Matrix> step(ascent_.step.data(), problem_.size() + 1, plan.cuts());
     return (plan.shares + length * step).cwiseMax(0).cwiseMin(1);
+  }
+
+  // Takes the ascent step, shortened if strong competition makes it overshoot. The full price of
+  // violation would reject good steps for the curvature of the constraints alone.
+  bool ascend(CutPlan& plan) {
+    const Vector& multipliers = ascent_.multipliers;
+    const double price = multipliers.size() > 0 ? 2 * multipliers.maxCoeff() + 0.1 : 0;
+    const auto mild_merit = [&] { return value_.value() / money_ - price * violation(); };
+    const double before = mild_merit();
+    CutPlan trial = plan;
+    for (const double length : {1.0, 0.4, 0.15}) {
+      trial.shares = stepped(plan, length);
+      value_.evaluate(trial, false);
+      if (mild_merit() <= before) continue;
+      plan = std::move(trial);
+      return true;
+    }
+    value_.evaluate(plan, false);
+    return false;
   }
 
   // Whether a better plan was found. It needs the state that examine() leaves.
