@@ -2,7 +2,8 @@
 #'
 #' A fit from [usher_mle()] answers the generics of a `glm`. `predict()` and `simulate()` project
 #' it, as they do any `usher_model`. [usher_confint()] gives delta-method intervals
-#' for lambda and other results, taking parameters at a bound as known.
+#' for lambda and other results, taking parameters at a bound as known. They use Student's t, with
+#' the counts less the parameters as degrees of freedom.
 #'
 #' `confint()` profiles the likelihood, which allows for skew and for parameters at a bound. Under a
 #' sandwich, the cut-off is scaled by the ratio of the sandwich variance to the plain one.

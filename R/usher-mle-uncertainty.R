@@ -46,6 +46,12 @@ mle_bounds <- function(fit, statistic, level, call = caller_env()) {
     suppressMessages(suppressWarnings(vapply(models, statistic, as.numeric(estimate))))
   }
   se <- sqrt(rowSums(matrix((at(reach) - at(-reach)) / (2 * reach), length(estimate))^2))
-  critical <- stats::qt((1 + level) / 2, fit$covariance$df)
+  df <- fit$covariance$df
+  if (is.infinite(df)) {
+    # The standard error follows the turnover, which the counts give much as they would a variance.
+    df <- max(nobs(fit) - fit$optimum$rank, 1)
+    se <- se * sqrt(nobs(fit) / df)
+  }
+  critical <- stats::qt((1 + level) / 2, df)
   unname(cbind(estimate - critical * se, estimate + critical * se, se))
 }

@@ -220,7 +220,8 @@ test_that("a fit answers the generics, and is a model", {
   expect_identical(confint(unserialize(serialize(fit, NULL))), confint(fit))
 
   dying <- function(model) usher_rates(model)$mortality[1]
-  expect_equal(mle_bounds(fit, dying, 0.95)[, 1:2], c(confint(fit, 2, method = "wald")))
+  reach <- qt(0.975, 29) * sqrt(vcov(fit)[2, 2] * 32 / 29)
+  expect_equal(mle_bounds(fit, dying, 0.95)[, 1:2], coef(fit)[[2]] + c(-reach, reach))
   expect_equal(
     sd(sapply(mle_draws(fit, 200, 1), dying)) / sqrt(vcov(fit)[2, 2]), 1,
     tolerance = 0.15
