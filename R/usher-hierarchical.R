@@ -27,7 +27,7 @@
 #' @param iterations A whole number of draws to keep from each chain.
 #' @param warmup A whole number of earlier iterations, which tune the sampler and are discarded.
 #' @inheritParams shared-arguments
-#' @return A `usher_hierarchical`, which is also a `usher_model`. `summary()` gives each species'
+#' @return A `usher_hierarchical`, which is also a `usher_model`. Its summary has each species'
 #'   lambda with its credible interval. `$converged` is `TRUE` or `FALSE`, and `$diagnostics` is a
 #'   data frame with `variable`, `rhat` and `ess_bulk`.
 #' @seealso [summary.usher_hierarchical()] for the results and draws, [usher_groups()].
