@@ -4,7 +4,7 @@
 #' one of them, or a list of different ones, as the `environment` of [simulate.usher_model()],
 #' [usher_stochastic_lambda()] or [usher_quasi_stationary()].
 #'
-#' * `chance_resample()` draws one of several sets of rates at each step, which keeps the rates'
+#' * `chance_resample()` draws one of several sets of rates at each step, which keeps their
 #'   correlations as they were observed.
 #' * `chance_rates()` multiplies the rates at each step by lognormal factors with mean 1, the same
 #'   for all classes and species. A probability that this takes above 1 is held there, with a

@@ -118,8 +118,13 @@ judge_path <- function(path, area, engine, scenario, final) {
   }
   if (resting && !is.null(root)) {
     outcome <- if (root$modulus > 1 + neutral_margin) "unstable" else "neutral"
-    return(list(outcome = if (any(root$stems > 0)) outcome else "extinct", root = root))
+    return(list(outcome = outcome, root = root))
   }
+  judge_swing(path, area, movement, if (!attracts) root, final)
+}
+
+# The same for a stand that is still moving.
+judge_swing <- function(path, area, movement, root, final) {
   period <- exact_period(path, area, 1e-7 * movement)
   if (is.na(period) && !final) {
     return(NULL)
@@ -130,8 +135,8 @@ judge_path <- function(path, area, engine, scenario, final) {
   }
   if (is.na(period)) period <- swing_period(basal_area)
   list(
-    outcome = if (is.na(period)) "irregular" else "cycle", root = if (!attracts) root,
-    period = period, swing = utils::tail(basal_area, min(n, ceiling(4 * period), na.rm = TRUE))
+    outcome = if (is.na(period)) "irregular" else "cycle", root = root, period = period,
+    swing = utils::tail(basal_area, min(ncol(path), ceiling(4 * period), na.rm = TRUE))
   )
 }
 

@@ -87,7 +87,9 @@ step_covariances <- function(model, scenario, steps, call = caller_env()) {
 #' @export
 print.usher_moments <- function(x, ...) {
   years <- nrow(x$totals)
-  print_lines(paste("Mean and standard deviation per hectare, under demographic chance on", x$area, "ha"))
+  print_lines(
+    paste("Mean and standard deviation per hectare, under demographic chance on", x$area, "ha")
+  )
   print(x$totals[unique(round(seq(1, years, length.out = 6))), ], digits = 4, row.names = FALSE)
   print_lines("All classes and years are in $mean, $covariance and $totals.")
   invisible(x)

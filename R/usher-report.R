@@ -51,7 +51,8 @@ class_biomass <- function(model, traits, census, call) {
     }
     empty <- rowSums(stems) == 0
     stems[empty, ] <- rep(colSums(stems), each = sum(empty))
-    kg <- tree_biomass(species[c(col(stems))], classes$dbh[rows][c(row(stems))], traits, call = call)
+    dbh <- rep(classes$dbh[rows], length(species))
+    kg <- tree_biomass(rep(species, each = length(rows)), dbh, traits, call = call)
     rowSums(stems * kg) / rowSums(stems)
   }))
 }

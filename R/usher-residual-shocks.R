@@ -38,7 +38,8 @@ chance_residuals <- function(model, census = NULL, noise = c("white", "coloured"
   }
   if (sum(pairs$left_out) > 0) {
     cli::cli_inform(
-      "Left out: {count_of(sum(pairs$left_out), 'interval')} with a harvest or without a covariate.",
+      "Left out: {count_of(sum(pairs$left_out), 'interval')} with a harvest or without a
+       covariate.",
       class = "standmatrix_left_out"
     )
   }

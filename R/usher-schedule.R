@@ -59,18 +59,26 @@ schedule_table <- function(model, x, arg, call) {
 check_schedule <- function(model, x, arg, call) {
   has <- function(columns) any(columns %in% names(x))
   amounts <- c("stems", if (arg == "harvest") "share")
-  problem <- if (!has(amounts) || (arg == "planting" && has("share"))) {
-    "needs its amounts in a column {.or {.field {amounts}}}."
-  } else if (length(unique(x[["plot"]])) > 1) {
-    "applies to every plot alike, so it cannot have several in a {.field plot} column."
-  } else if (!has("year") && any(tolower(names(x)) %in% c("year", "years", "age", "time"))) {
-    "must give its dates in a column {.field year}, counted from the start."
-  } else if (has("stems") && !has("species") && length(model$blocks) > 1) {
-    "needs a {.field species} column to say whose stems it means."
-  } else if (has("stems") && !has(c("class", "dbh")) && arg == "harvest") {
-    "needs a {.field class} or {.field dbh} column to say which stems it means."
+  refuse <- function(wrong, problem) {
+    if (wrong) cli::cli_abort(paste("{.arg {arg}}", problem), call = call)
   }
-  if (!is.null(problem)) cli::cli_abort(paste("{.arg {arg}}", problem), call = call)
+  refuse(!has(amounts), "needs its amounts in a column {.or {.field {amounts}}}.")
+  refuse(
+    length(unique(x[["plot"]])) > 1,
+    "applies to every plot alike, so it cannot have several in a {.field plot} column."
+  )
+  refuse(
+    !has("year") && any(tolower(names(x)) %in% c("year", "years", "age", "time")),
+    "must give its dates in a column {.field year}, counted from the start."
+  )
+  refuse(
+    has("stems") && !has("species") && length(model$blocks) > 1,
+    "needs a {.field species} column to say whose stems it means."
+  )
+  refuse(
+    has("stems") && !has(c("class", "dbh")) && arg == "harvest",
+    "needs a {.field class} or {.field dbh} column to say which stems it means."
+  )
   for (name in intersect(c("year", "class", "dbh", "min_dbh", amounts), names(x))) {
     most <- if (name == "share") 1 else Inf
     check_numbers(x[[name]], 0, most, arg = paste0(arg, "$", name), call = call)
@@ -87,7 +95,8 @@ schedule_cells <- function(model, x, arg, call) {
   reached <- lapply(names(model$blocks), function(name) {
     rows <- which(rep_len(x[["species"]] %||% name, nrow(x)) == name)
     own <- which(classes$species == name)
-    class <- if (!is.null(x[["dbh"]])) class_of(x$dbh, model$blocks[[name]]$breaks) else x[["class"]]
+    class <- x[["class"]]
+    if (!is.null(x[["dbh"]])) class <- class_of(x$dbh, model$blocks[[name]]$breaks)
     if (is.null(class)) {
       return(cbind(rep(rows, each = length(own)), rep(own, length(rows))))
     }

@@ -81,7 +81,8 @@ fan_table <- function(values, level) {
   )
   value <- NULL
   keys <- setdiff(names(values), c(runs, "value"))
-  table <- values[, as.list(stats::setNames(stats::quantile(value, tails), names(tails))), by = keys]
+  spread <- function(x) as.list(stats::setNames(stats::quantile(x, tails), names(tails)))
+  table <- values[, spread(value), by = keys]
   structure(as.data.frame(table), caption = paste0(
     "Median, central half and central ", 100 * level, "% of ", format_count(count),
     if ("sim" %in% runs) " simulations" else " plots"

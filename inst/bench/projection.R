@@ -104,8 +104,9 @@ cat("\nMemory in MB. The peak is R's heap above its level before the call, garba
 memory <- function(...) {
   before <- sum(gc(reset = TRUE)[, 2])
   result <- quietly(predict(fit, trees, ...))
-  peak <- gc()
-  c(rows = nrow(result), result = object.size(result) / 2^20, peak = sum(peak[, ncol(peak)]) - before)
+  after <- gc()
+  peak <- sum(after[, ncol(after)]) - before
+  c(rows = nrow(result), result = object.size(result) / 2^20, peak = peak)
 }
 print(round(rbind(
   "stand totals, 2 years" = memory(c(0, years), by = "stand"),
@@ -113,9 +114,9 @@ print(round(rbind(
   "classes, 2 years" = memory(c(0, years)),
   "species totals, every year" = memory(years, by = "species")
 )))
-cat("Every class in every year would be", format(length(stands) * (years + 1), big.mark = ","), "rows.\n")
+cat("All classes and years would be", round(length(stands) * (years + 1) / 1e6), "million rows.")
 
-cat("\nOne simulation of every plot, with demographic and environmental chance\n")
+cat("\n\nOne simulation of every plot, with demographic and environmental chance\n")
 draw <- function(threads) {
   quietly(simulate(
     fit, 1, 1, trees, c(0, 30),

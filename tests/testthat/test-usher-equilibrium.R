@@ -1,6 +1,7 @@
 # One class whose trees are all replaced each year, which is Ricker's map.
 ricker_map <- function(r) {
-  usher_model(c(10, 20), upgrowth = 0, mortality = 1, recruitment = rate_ricker(exp(r), 0.01, "stems"))
+  recruitment <- rate_ricker(exp(r), 0.01, "stems")
+  usher_model(c(10, 20), upgrowth = 0, mortality = 1, recruitment = recruitment)
 }
 fate <- function(...) glance(usher_equilibrium(...))
 
@@ -69,7 +70,7 @@ test_that("a model without competition dies out, explodes or rests, however slow
 
 test_that("the better competitor excludes the other, and can invade its stand", {
   species <- function(most) {
-    usher_model(c(10, 20, 30), upgrowth = 0.1, mortality = 0.03, recruitment = rate_ricker(most, 0.05))
+    usher_model(1:3 * 10, upgrowth = 0.1, mortality = 0.03, recruitment = rate_ricker(most, 0.05))
   }
   model <- usher_combine(weak = species(0.06), strong = species(0.09))
   steady <- usher_equilibrium(model)
@@ -78,4 +79,5 @@ test_that("the better competitor excludes the other, and can invade its stand", 
   alone <- fate(model, list(weak = c(50, 50)))
   expect_equal(alone$outcome, "unstable")
   expect_equal(alone$modulus, 1.015)
+  expect_equal(fate(model, numeric(4))$outcome, "unstable")
 })

@@ -105,7 +105,7 @@ test_that("totals, biomass and carbon are sums over the classes", {
 
 test_that("each plot of a census starts from its last visit, under its own covariates", {
   model <- warmed_usher()
-  alone <- function(stems, warmth) predict(model, stems, 4, covariates = list(warmth = warmth))$stems
+  alone <- function(stems, x) predict(model, stems, 4, covariates = list(warmth = x))$stems
   result <- predict(model, mixed_plots(), 4)
   expect_named(result, c("plot", "year", "species", "class", "dbh", "stems"))
   expect_equal(result$plot, rep(c("a", "b"), each = 15))

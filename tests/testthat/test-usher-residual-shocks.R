@@ -21,7 +21,8 @@ test_that("known shocks are recovered, net of demographic chance and of long int
   for (gap in c(1, 4)) {
     for (autocorrelation in c(0, 0.6)) {
       pairs <- run_pairs(shocked_runs(10000, gap, autocorrelation), gap)
-      found <- estimate_shocks(shocked_usher, pairs, if (autocorrelation > 0) "coloured" else "white")
+      noise <- if (autocorrelation > 0) "coloured" else "white"
+      found <- estimate_shocks(shocked_usher, pairs, noise)
       expect_lt(abs(found$autocorrelation - autocorrelation), 0.05)
       expect_lt(max(abs(found$covariance - known_shocks)), 5)
     }

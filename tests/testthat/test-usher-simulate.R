@@ -112,7 +112,9 @@ test_that("models, matrices and covariates are resampled by their weights", {
   expect_equal(step_mortality(dying(), matrices), by_model)
   droughts <- chance_resample(data.frame(drought = 0:1), c(3, 1))
   expect_equal(step_mortality(dying(rate_linear(0.1, 0.4, "drought")), droughts), by_model)
-  expect_equal(step_mortality(dying(\(dbh, drought) 0.1 + 0.4 * drought), droughts, 1)[1:50], by_model[1, 1:50])
+  in_r <- dying(function(dbh, drought) 0.1 + 0.4 * drought)
+  runs <- simulate(in_r, 50, 1, 100, 1, Inf, droughts)
+  expect_equal(1 - runs$stems[runs$year == 1] / 100, by_model[1, 1:50])
 
   model <- plain_usher(ingrowth = 4)
   own <- simulate(model, 1, 1, three_classes, 9, Inf, chance_resample(list(as.matrix(model))))

@@ -67,7 +67,8 @@ test_that("bands are the quantiles of the projections of the drawn models", {
   expect_equal(bands$basal_area, predict(fit, census, c(0, 20), by = "stand")$basal_area)
   expect_equal(bands$basal_area_lower, apply(drawn, 1, quantile, 0.1, names = FALSE))
   expect_equal(bands$basal_area_upper, apply(drawn, 1, quantile, 0.9, names = FALSE))
-  expect_equal(predict(fit, years = 0)$stems, rowMeans(matrix(predict(fit, census, 0)$stems, ncol = 20)))
+  plots <- matrix(predict(fit, census, 0)$stems, ncol = 20)
+  expect_equal(predict(fit, years = 0)$stems, rowMeans(plots))
 })
 
 test_that("a group's biomass is that of its own trees", {
