@@ -90,7 +90,7 @@ parse_days <- function(text, column, reading) {
   day
 }
 
-# Years, decimal years or dates, as list(time, dated). `dated` tells whether any was a date.
+# Years, decimal years or dates as `time`, with whether any is `dated` and all are `whole` years.
 as_times <- function(x, column, reading) {
   found <- distinct_values(if (inherits(x, "POSIXlt")) as.POSIXct(x) else x)
   text <- as_text(found$values)
@@ -115,7 +115,8 @@ as_times <- function(x, column, reading) {
   if (any(written)) time[written] <- day_to_time(parse_days(text[written], column, reading))
 
   check_times(time, text, found$code, column, reading)
-  list(time = time[found$code], dated = any(written | serial))
+  dated <- any(written | serial)
+  list(time = time[found$code], dated = dated, whole = !dated && all(time %% 1 == 0, na.rm = TRUE))
 }
 
 check_times <- function(time, text, code, column, reading) {

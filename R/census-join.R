@@ -53,7 +53,9 @@ side_plots <- function(table, at, known, arg, reading) {
   }
   ids <- Reduce(join_ids, Map(as_ids, table[at], names(table)[at], list(reading$call)))
   matched <- known[match_ids(levels(ids), known)]
-  if (length(matched) > 0 && all(is.na(matched))) {
+  # `visits` may list nothing but a few plots that never had a tree.
+  few <- arg == "visits" && length(matched) < max(2, length(known))
+  if (!few && all(is.na(matched))) {
     cli::cli_warn(c(
       "No plot in {.arg {arg}} is among the trees' plots.",
       i = "It has {list_some(levels(ids), 3)}; the trees have {list_some(known, 3)}."

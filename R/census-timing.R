@@ -1,9 +1,14 @@
 # Which visit each row belongs to, and when the visits took place.
 
+# For codes from 1. anyNA() would copy a factor.
+has_blanks <- function(codes) {
+  if (is.factor(codes)) sum(tabulate(codes, nlevels(codes))) < length(codes) else anyNA(codes)
+}
+
 # Rows that cannot be placed are listed and left out. Many of them mean a misread table.
 drop_incomplete <- function(rows, reading) {
   keys <- list(plot = rows$plot, tree = rows$tree, "year or date" = rows$group)
-  for (key in names(keys)[vapply(keys, function(x) anyNA(unclass(x)), TRUE)]) {
+  for (key in names(keys)[vapply(keys, has_blanks, TRUE)]) {
     blank <- which(is.na(keys[[key]]) & rows$status > 0L)
     if (length(blank) == 0) next
     message <- "The {key} is blank in {list_some(describe_rows(reading, blank), 3)}."

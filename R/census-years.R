@@ -55,11 +55,10 @@ read_times <- function(rows, reading) {
   year <- read("year")
   date <- read("date")
   if (!is.null(date) && all(is.na(date$time))) date <- NULL
-  whole <- function(x) !x$dated && all(distinct_values(x$time)$values %% 1 == 0, na.rm = TRUE)
-  if (is.null(year) || (!whole(year) && is.null(date))) {
+  if (is.null(year) || (!year$whole && is.null(date))) {
     date <- date %||% year
     year <- NULL
-    if (!is.null(date) && whole(date)) {
+    if (!is.null(date) && date$whole) {
       return(list(year = date$time, dated = FALSE))
     }
   }
