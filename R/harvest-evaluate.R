@@ -52,7 +52,8 @@
 #'   prices = c(sawlog = 58, pulpwood = 17)
 #' )
 #' stand <- 220 * 0.62^(0:9)
-#' harvest_evaluate(model, stand, timber, 0.03, harvest_diameter_limit(35, cycle = 20), horizon = 60)
+#' rule <- harvest_diameter_limit(35, cycle = 20)
+#' harvest_evaluate(model, stand, timber, 0.03, rule, horizon = 60)
 #' harvest_evaluate(model, stand, timber, 0.03, data.frame(year = c(10, 30), share = c(0.3, 1)))
 #' @export
 harvest_evaluate <- function(model, initial, timber, discount, harvest, horizon = NULL, age = NULL,

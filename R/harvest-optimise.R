@@ -7,12 +7,13 @@
 #' For given dates the removals are found by sequential quadratic programming (NLopt's SLSQP) with
 #' exact gradients, and checked against the conditions for an optimum. The dates come from a local
 #' search with many starts, which shifts, adds, drops, merges and splits cuts. It involves no
-#' chance, but neither is it exhaustive: the result is the best schedule found, and no nearby one
-#' is better. With no minimum removal, fixed cost or basal area limit, every date is open at once.
+#' chance, but neither is it exhaustive: the result is the best schedule found, not one proved
+#' best. With no minimum removal, fixed cost or basal area limit, every date is open at once.
 #'
-#' The time needed grows with the number of classes and of possible dates. For a model with annual
-#' steps, `years = seq(0, horizon, 5)` is much quicker. Rates written as R functions of the stand
-#' are interpolated during the search, and called exactly for the best few schedules.
+#' The time needed grows with the number of classes and of possible dates, and is longest for mixed
+#' stands whose rates depend on diversity. For a model with annual steps, `years = seq(0, horizon,
+#' 5)` is much quicker. Rates written as R functions of the stand are interpolated during the
+#' search, and called exactly for the best few schedules.
 #'
 #' @inheritParams harvest_evaluate
 #' @param horizon A number: the latest possible cut, in years from now.
@@ -81,7 +82,8 @@ harvest_optimise <- function(model, initial, timber, discount, horizon, min_remo
   steps <- model_steps(model, horizon)
   classes <- timber_classes(timber, model)
   site <- harvest_site(model, harvest_start(model, initial), steps, covariates)
-  allowed <- allowed_steps(model, years, steps, search, max_cuts, objective == "land_value" && age == 0)
+  from_bare_land <- objective == "land_value" && age == 0
+  allowed <- allowed_steps(model, years, steps, search, max_cuts, from_bare_land)
   limits <- list(
     min_removal = min_removal, min_basal_area = min_basal_area, max_basal_area = max_basal_area,
     penalty = penalty && min_removal > 0, clearcut = clearcut
@@ -173,7 +175,8 @@ date_strategy <- function(problem, objective, few_cuts) {
 
 # The projection of the solver's shares, up to the cut that ends the rotation.
 found_path <- function(model, site, found, steps, clearcut) {
-  path <- harvest_path(model, site, if (clearcut) max(found$steps) else steps, function(step, stems) {
+  if (clearcut) steps <- max(found$steps)
+  path <- harvest_path(model, site, steps, function(step, stems) {
     cut <- match(step, found$steps)
     if (is.na(cut)) 0 * stems else found$shares[, cut] * stems
   })

@@ -69,8 +69,8 @@ new_harvest_rule <- function(kind, settings, years, cycle, species, call = calle
   if (!is.null(species) && (!is.character(species) || length(species) == 0 || anyNA(species))) {
     abort_argument(species, "the names of species", "species", call)
   }
-  rule <- c(list(kind = kind, years = sort(unique(years)), cycle = cycle, species = species), settings)
-  stamp_format(structure(rule, class = "harvest_rule"), "harvest_rule")
+  rule <- list(kind = kind, years = sort(unique(years)), cycle = cycle, species = species)
+  stamp_format(structure(c(rule, settings), class = "harvest_rule"), "harvest_rule")
 }
 
 # A list of rules, or NULL if `x` is some other form of harvest.

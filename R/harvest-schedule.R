@@ -32,10 +32,13 @@ new_harvest_schedule <- function(model, path, classes, timber, discount, age) {
     classes[each, c("species", "class", "dbh")],
     stems = c(path$removed[, at]), standing = c(path$before[, at]), row.names = NULL
   )
-  attr(cuts, "source_schedule") <- list(cuts = cuts[c("year", "stems", "volume")], removals = removals)
+  # Totals alone could not be replayed, so the cuts carry their removals.
+  totals <- cuts[c("year", "stems", "volume")]
+  attr(cuts, "source_schedule") <- list(cuts = totals, removals = removals)
+  repeatable <- cleared && discount * rotation > 0
   schedule <- list(
     npv = npv,
-    land_value = if (cleared && discount * rotation > 0) land$factor * npv - land$cost else NA_real_,
+    land_value = if (repeatable) land$factor * npv - land$cost else NA_real_,
     mai = known_ratio(sum(volume), rotation), carbon_value = carbon,
     standing_value = factor[end] * total("net_value", left)[end], cuts = cuts, removals = removals,
     stand = data.frame(
@@ -103,18 +106,21 @@ print.harvest_schedule <- function(x, ...) {
   title <- if (is.null(x[["converged"]])) {
     "A harvest schedule"
   } else if (x$converged) {
-    paste("The best schedule found for", c(npv = "net present value", land_value = "bare land value")[[x$objective]])
+    goal <- c(npv = "net present value", land_value = "bare land value")[[x$objective]]
+    paste("The best schedule found for", goal)
   } else {
     "A feasible schedule: the solver stopped early, and better ones may exist"
   }
   print_lines(paste0(title, ", at a discount of ", format_discount(x$discount)))
   if (nrow(x$cuts) == 0) print_lines("Nothing is cut.") else print_cuts(x$cuts, cut_names(x), x$age)
+  # Age 0 is usually an age not given, for which land value means nothing.
+  aged <- x$age > 0 || identical(x[["objective"]], "land_value")
   amount <- function(label, value) paste0(label, ": ", format_money(value), " per hectare")
   print_lines(
     amount("Net present value", x$npv),
     if (x$carbon_value != 0) amount("Of which carbon", x$carbon_value),
     if (isTRUE(x[["penalty"]] >= 0.005)) amount("Penalty for small cuts, not deducted", x$penalty),
-    if (!is.na(x$land_value)) amount("Bare land value", x$land_value),
+    if (aged && !is.na(x$land_value)) amount("Bare land value", x$land_value),
     if (!x$clearcut) amount(paste("Not counted, standing in year", x$horizon), x$standing_value),
     if (!is.na(x$mai)) {
       sprintf("Mean annual %s: %.2f m\u00b3/ha", if (x$clearcut) "increment" else "yield", x$mai)

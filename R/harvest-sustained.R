@@ -54,7 +54,7 @@ harvest_sustained <- function(model, timber, discount, cycle = NULL,
   objective <- rlang::arg_match(objective)
   check_discount(discount)
   if (discount == 0 && objective == "land_value") {
-    cli::cli_abort("Without discounting land has no finite value. Use {.code objective = \"income\"}.")
+    cli::cli_abort("Land value needs a {.arg discount}. Use {.code objective = \"income\"}.")
   }
   check_numbers(cycle, 0, open = TRUE, null = TRUE)
   check_number(min_removal, 0)
@@ -79,7 +79,9 @@ harvest_sustained <- function(model, timber, discount, cycle = NULL,
   cycles$status <- vapply(states, `[[`, character(1), "status")
   cycles[cycles$status == "infeasible", -c(1, ncol(cycles))] <- NA
   best <- which.max(cycles[[objective]])
-  if (length(best) == 0 || sum(states[[best]]$stems) < 1e-6) abort_no_steady_state(length(best), call)
+  if (length(best) == 0 || sum(states[[best]]$stems) < 1e-6) {
+    abort_no_steady_state(length(best) > 0, call)
+  }
   state <- states[[best]]
   # One cycle is projected again, to report any rate that the best stand holds at its bound.
   site$scenario$stems[] <- state$left
@@ -176,9 +178,8 @@ steady_vertex <- function(state, reach = NULL) {
   rows <- rbind(state$jacobian, if (!is.null(reach)) -diag(n))
   # A feasible state may still be a rounding error outside its constraints.
   margins <- if (is.null(reach)) state$constraints else c(pmax(state$constraints, 0), rep(reach, n))
-  solution <- lpSolve::lp(
-    "max", state$gradient, rows, rep(">=", nrow(rows)), drop(rows %*% (state$area - least)) - margins
-  )
+  bounds <- drop(rows %*% (state$area - least)) - margins
+  solution <- lpSolve::lp("max", state$gradient, rows, rep(">=", nrow(rows)), bounds)
   if (solution$status == 0) least + solution$solution
 }
 

@@ -38,7 +38,9 @@ stand_height <- function(dbh, coefficients, power = NULL, sd = 0, seed = NULL) {
   check_number(power, 0, open = TRUE)
   check_numbers(sd, 0, size = c(1, length(dbh)))
   height <- naslund_height(dbh, coefficients, power)
-  if (any(sd > 0)) height <- height + sd * stream_draws(resolve_seed(seed), length(dbh), purpose = 1)
+  if (any(sd > 0)) {
+    height <- height + sd * stream_draws(resolve_seed(seed), length(dbh), purpose = 1)
+  }
   pmax(as.vector(height), breast_height)
 }
 

@@ -14,15 +14,8 @@ namespace {
 
 // Reads the list that harvest_site() builds in R.
 struct Site {
-  explicit Site(const Rcpp::List& from) : model(glue::to_model(from["engine"])) {
-    const Rcpp::List given = from["scenario"];
-    scenario.stems = glue::to_matrix(given["stems"]);
-    scenario.competitor_totals = glue::to_matrix(given["competitor_totals"]);
-    scenario.competitors_larger = glue::to_matrix(given["competitors_larger"]);
-    scenario.competitors_by_size = glue::to_matrix(given["competitors_by_size"]);
-    scenario.competitors_by_species = glue::to_matrix(given["competitors_by_species"]);
-    scenario.period = {glue::to_int_vector(given["period"])};
-  }
+  explicit Site(const Rcpp::List& from)
+      : model(glue::to_model(from["engine"])), scenario(glue::to_scenario(from["scenario"])) {}
 
   sm::Model model;
   sm::Scenario scenario;

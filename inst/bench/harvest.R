@@ -52,7 +52,9 @@ plain_slsqp <- function(years) {
   fit <- nloptr::nloptr(
     start, \(x) list(objective = -at(x)$value[1] / 1000, gradient = -at(x)$slopes[1, ] / 1000),
     lb = 0 * start, ub = 0 * start + 1,
-    eval_g_ineq = \(x) list(constraints = 1 - at(x)$value[-1] / 50, jacobian = -at(x)$slopes[-1, ] / 50),
+    eval_g_ineq = function(x) {
+      list(constraints = 1 - at(x)$value[-1] / 50, jacobian = -at(x)$slopes[-1, ] / 50)
+    },
     opts = list(algorithm = "NLOPT_LD_SLSQP", ftol_rel = 1e-8, xtol_rel = 1e-6, maxeval = 200)
   )
   result <- plain_model(fit$solution, years)
@@ -80,7 +82,7 @@ set.seed(1)
 sampled <- sample(sets, 30)
 each_time <- cpu_time(for (years in sampled) plain_slsqp(years)) / length(sampled)
 cat(sprintf(
-  "Plain R: %.2f s a set. Extrapolated to the search's %d sets, ratio %.0f; to all %d, ratio %.0f\n",
+  "Plain R: %.2f s a set. Extrapolated to the %d searched, ratio %.0f; to all %d, ratio %.0f\n",
   each_time, best$date_sets, each_time * best$date_sets / search_time, length(sets),
   each_time * length(sets) / search_time
 ))
@@ -91,7 +93,8 @@ sets <- unlist(lapply(seq_along(years), combn, x = years, simplify = FALSE), rec
 variants <- data.frame(discount = c(0.02, 0.03, 0.05), min_removal = c(70, 30, 40))
 for (i in seq_len(nrow(variants))) {
   value <- function(...) {
-    harvest_optimise(model, stand, timber, variants$discount[i], 80, variants$min_removal[i], ...)$npv
+    case <- variants[i, ]
+    harvest_optimise(model, stand, timber, case$discount, 80, case$min_removal, ...)$npv
   }
   each <- vapply(sets, function(set) {
     tryCatch(value(years = set, search = FALSE), standmatrix_infeasible = function(error) -Inf)

@@ -44,7 +44,9 @@ mixed_model <- function() {
       ingrowth = rate_ricker(ingrowth, 4 * shade), step = 5
     )
   }
-  usher_combine(pine = one(0.55, 0.025, 30), spruce = one(0.45, 0.008, 50), birch = one(0.58, 0.03, 60))
+  usher_combine(
+    pine = one(0.55, 0.025, 30), spruce = one(0.45, 0.008, 50), birch = one(0.58, 0.03, 60)
+  )
 }
 
 mixed_stand <- function() {

@@ -28,7 +28,8 @@ test_that("the thinning problem reaches its best known value", {
 test_that("the problem may be typed in with tables, Weibull stands and functions", {
   sawlog <- thinning_sawlog(thinning_dbh)
   timber <- harvest_timber(
-    thinning_dbh, sawlog, thinning_volume(thinning_dbh) - sawlog, c(sawlog = 58.44, pulpwood = 16.56)
+    thinning_dbh, sawlog, thinning_volume(thinning_dbh) - sawlog,
+    c(sawlog = 58.44, pulpwood = 16.56)
   )
   called <- usher_model(
     seq(5, 38, 3),
@@ -116,6 +117,16 @@ test_that("the date search finds what enumeration finds", {
     }, numeric(1))
     expect_equal(value(years, TRUE), max(each), tolerance = 1e-6)
   }
+})
+
+test_that("a stand too dense to grow is still thinned well", {
+  dense <- function(...) {
+    stand <- stand_weibull(2500, 22, 12)
+    best_thinning(80, ..., model = thinning_model(2), initial = stand, discount = 0.01)$npv
+  }
+  best <- dense(25)
+  expect_gt(best, dense(25, years = seq(0, 80, 10), search = FALSE))
+  expect_lt(best, dense(0))
 })
 
 test_that("land value shortens the rotation, and carbon lengthens it", {

@@ -50,10 +50,11 @@ class HarvestSolver {
     bool rough;
     double gain;  // still to be had, as a share of the stand's value
     int rounds;
+    std::size_t working_set;
     double violation;  // of all constraints together
   };
-  static constexpr Precision kRough{true, 1e-5, 15, 1e-4};
-  static constexpr Precision kFine{false, 1e-13, 300, HarvestValue::kTolerance};
+  static constexpr Precision kRough{true, 1e-5, 20, 32, 1e-4};
+  static constexpr Precision kFine{false, 1e-13, 300, 100, HarvestValue::kTolerance};
   static constexpr double kNoRival = -std::numeric_limits<double>::infinity();
 
   HarvestSolver(HarvestValue& value, Sqp sqp, double max_evaluations)
@@ -127,9 +128,8 @@ class HarvestSolver {
   static constexpr double kReach = 4;            // a class whose margin is 25% moves all the way
   static constexpr double kOptimism = 1.5;       // allows for the problem not being concave
   static constexpr double kEmpty = 1e-12;
-  static constexpr int kPlainRounds = 6;
+  static constexpr int kPlainRounds = 12;
   static constexpr std::size_t kEntering = 8;
-  static constexpr std::size_t kWorkingSet = 100;
 
   double violation() const { return -value_.constraints().cwiseMin(0).sum(); }
   double merit() const { return value_.value() / money_ - kViolationPrice * violation(); }
@@ -244,7 +244,7 @@ class HarvestSolver {
     };
     keep_keenest(entering, kEntering + static_cast<std::size_t>(ascent_.multipliers.size()));
     inside.insert(inside.end(), entering.begin(), entering.end());
-    keep_keenest(inside, kWorkingSet);
+    keep_keenest(inside, precision_.working_set);
     return inside;
   }
 
