@@ -126,6 +126,7 @@ Rcpp::List harvest_cycle_cpp(const Rcpp::List& site, const Rcpp::NumericVector& 
                              const Rcpp::NumericVector& interest,
                              const Rcpp::NumericVector& carbon) {
   const Site at(site);
+  if (residual.size() != at.model.size()) Rcpp::stop("The stand does not match the model.");
   const sm::Index steps = interest.size();
   const sm::Vector price = glue::to_vector(carbon);
   sm::HarvestPath path(at.model, at.scenario, steps);
