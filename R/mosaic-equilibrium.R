@@ -52,7 +52,8 @@ mosaic_equilibrium <- function(x, initial = NULL, tolerance = 0.01, level = 0.95
 
 matrix_equilibrium <- function(x, initial, tolerance, call) {
   check_matrix(x, call = call)
-  check_limit(nrow(x), "dense_classes", "Use fewer states.", call)
+  # Timing the approach to equilibrium can hold some 60 powers of the matrix.
+  check_limit(60 * length(x), "output_rows", "Use a matrix with fewer states.", call)
   is_off <- function(sums) abs(sums - 1) > 1e-6
   off <- which(is_off(rowSums(x)))
   if (length(off) > 0) {

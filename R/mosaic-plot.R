@@ -44,13 +44,14 @@ plot_mosaic_matrices <- function(fits, level) {
   few <- names(fits)[vapply(fits, \(fit) nrow(fit$states) <= 12, logical(1))]
   labelled <- tiles[tiles$variable %in% few, ]
   ggplot2::ggplot(tiles, ggplot2::aes(.data$to, .data$from)) +
-    ggplot2::geom_tile(ggplot2::aes(fill = 100 * .data$value)) +
+    # The square root brings out the rare moves, which are the disturbances.
+    ggplot2::geom_tile(ggplot2::aes(fill = sqrt(100 * .data$value))) +
     tile_labels(labelled, round(100 * labelled$value), labelled$value > 0.4) +
     ggplot2::facet_wrap("panel", ncol = 2, scales = "free") +
     ggplot2::scale_fill_gradient(
       "Percent",
-      low = "white", high = plot_colours[["model"]], limits = c(0, 100),
-      breaks = c(0, 5, 25, 50, 100), trans = "sqrt"
+      low = "white", high = plot_colours[["model"]], limits = c(0, 10),
+      breaks = sqrt(c(0, 5, 25, 50, 100)), labels = \(x) round(x^2)
     ) +
     state_scale() +
     ggplot2::scale_y_discrete(

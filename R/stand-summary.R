@@ -48,7 +48,7 @@ stand_summary <- function(census, traits = NULL, age = NULL, allometry = NULL) {
   if (!is.null(allometry)) check_class(allometry, "function", "a function of species and dbh")
   if (!is.null(traits)) traits <- as_traits(traits)
   allometry <- allometry %||% if (is.function(traits) || !is.null(traits$b1)) traits
-  age <- age %||% if (is.numeric(census[["age"]])) "age"
+  age <- age %||% if (is.numeric(census[["age"]]) && !all(is.na(census[["age"]]))) "age"
 
   visits <- census_visits(census)
   alive <- which(census$status == "alive")
