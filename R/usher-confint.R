@@ -52,6 +52,9 @@ usher_confint <- function(fit, method = c("bootstrap", "delta", "montecarlo"), l
                           replicates = 500, resample = c("auto", "plot", "tree"), seed = NULL,
                           threads = NULL, type = c("percentile", "bca"), region = NULL,
                           statistic = NULL, ...) {
+  if (!missing(fit) && inherits(fit, "usher_hierarchical")) {
+    cli::cli_abort("A hierarchical fit has credible intervals already; see its {.fn summary}.")
+  }
   counted <- !missing(fit) && inherits(fit, "usher_mle")
   if (counted && missing(method)) method <- "delta"
   if (!counted) check_fit(fit)

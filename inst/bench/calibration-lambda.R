@@ -1,5 +1,5 @@
 # How often the default 95% interval for lambda covers the truth, over simulated censuses.
-# Usage: Rscript calibration-lambda.R [censuses per setting]
+# Usage: Rscript calibration-lambda.R [censuses per setting] [numbers of the settings to run]
 #
 # Trees die at a rate that rises with diameter, grow 0.3 cm a year on average, and recruit at 2.5% a
 # year. They start at the stable structure, in 20 plots that are visited three times. Plot effects
@@ -30,7 +30,8 @@ truth <- life_table()
 cat("True lambda:", format(truth$lambda, digits = 7), "\n")
 
 settings <- expand.grid(plot_sd = c(0, 0.3), mixed = c(FALSE, TRUE), trees = c(300, 5000))
-for (i in seq_len(nrow(settings))) {
+chosen <- as.integer(commandArgs(TRUE)[-1])
+for (i in if (length(chosen) > 0) chosen else seq_len(nrow(settings))) {
   setting <- settings[i, ]
   set.seed(i)
   bounds <- replicate(censuses, {

@@ -29,22 +29,46 @@ inline double mortality_logit(bool exponential, const ConstVectorRef& x,
 inline double annual_survival(double logit) { return 1 / (1 + std::exp(logit)); }
 
 struct MortalityTerm {
-  double value;  // log-likelihood
-  double slope;  // its derivative by the logit
-  double curvature;
+  double value;      // log-likelihood
+  double slope;      // its derivative by the logit
+  double curvature;  // expected information
+  double observed;   // observed information, which is never negative either
 };
 
-// log and exp with a series near zero are several times faster than log1p and expm1.
+// One annual rate. log and exp with a series near zero are several times faster than log1p and
+// expm1.
+class AnnualMortality {
+ public:
+  explicit AnnualMortality(double logit) : logit_(logit) {
+    const double odds = std::exp(std::clamp(logit, -300.0, 300.0));
+    living_ = 1 / (1 + odds);
+    dying_ = odds * living_;
+    hazard_ = odds < kSmall ? odds * (1 - odds / 2) : std::log(1 + odds);
+  }
+
+  double logit() const { return logit_; }
+
+  MortalityTerm term(double years, double dead, double alive) const {
+    const double hazard = years * hazard_;
+    const double living = years == 1 ? living_ : std::exp(-hazard);
+    const double dying = hazard < kSmall ? hazard * (1 - hazard / 2) : 1 - living;
+    const double risk = years * dying_;
+    const double ratio = risk * living / dying;
+    return {(dead > 0 ? dead * std::log(dying) : 0) - alive * hazard, dead * ratio - alive * risk,
+            (dead + alive) * risk * ratio,
+            alive * risk * living_ + dead * ratio * std::max(ratio + risk - living_, 0.0)};
+  }
+
+ private:
+  static constexpr double kSmall = 1e-5;
+  double logit_;
+  double living_;
+  double dying_;
+  double hazard_;
+};
+
 inline MortalityTerm mortality_term(double logit, double years, double dead, double alive) {
-  constexpr double kSmall = 1e-5;
-  const double odds = std::exp(std::clamp(logit, -300.0, 300.0));
-  const double annual = odds / (1 + odds);
-  const double hazard = years * (odds < kSmall ? odds * (1 - odds / 2) : std::log(1 + odds));
-  const double living = years == 1 ? 1 / (1 + odds) : std::exp(-hazard);
-  const double dying = hazard < kSmall ? hazard * (1 - hazard / 2) : 1 - living;
-  const double ratio = years * annual * living / dying;
-  return {(dead > 0 ? dead * std::log(dying) : 0) - alive * hazard,
-          dead * ratio - alive * years * annual, (dead + alive) * years * annual * ratio};
+  return AnnualMortality(logit).term(years, dead, alive);
 }
 
 // The weights of the trees that died and that survived, by cell.
@@ -87,18 +111,23 @@ class MortalityFitter {
   Index size() const { return cells_.years.size(); }
   bool occupied(Index i) const { return dead_[i] + alive_[i] > 0; }
 
-  void add(Index i, double logit, const double* gradient, Likelihood& at) const {
-    const MortalityTerm term = mortality_term(logit, cells_.years[i], dead_[i], alive_[i]);
+  // Neighbouring cells often differ only in their interval, and then share `rate`. Steps follow the
+  // observed information, since the expected one can be far off over long intervals.
+  void add(Index i, double logit, const double* gradient, AnnualMortality& rate,
+           Likelihood& at) const {
+    if (logit != rate.logit()) rate = AnnualMortality(logit);
+    const MortalityTerm term = rate.term(cells_.years[i], dead_[i], alive_[i]);
     at.value += term.value;
-    at.add(gradient, term.slope, term.curvature);
+    at.add(gradient, term.slope, term.observed);
   }
 
   Estimate linear(const Matrix& design, const Vector& start, double tolerance) const {
     Vector logit(size());
     const auto evaluate = [&](const Vector& coefficients, Likelihood& at) {
       logit.noalias() = design.transpose().lazyProduct(coefficients);
+      AnnualMortality rate(0);
       for (Index i = 0; i < size(); ++i) {
-        if (occupied(i)) add(i, logit[i], &design(0, i), at);
+        if (occupied(i)) add(i, logit[i], &design(0, i), rate, at);
       }
     };
     Estimate fit = maximise(evaluate, start, tolerance);
@@ -120,11 +149,13 @@ class MortalityFitter {
     const double centre = dbh.mean();
     const double unit = 1 / std::max(dbh.maxCoeff() - dbh.minCoeff(), 1e-3 * centre);
     const auto evaluate = [&](const Vector& theta, Likelihood& at) {
+      AnnualMortality rate(0);
+      double shape = 0;
       for (Index i = 0; i < size(); ++i) {
+        if (i == 0 || dbh[i] != dbh[i - 1]) shape = dbh[i] * std::exp(theta[2] * (dbh[i] - centre));
         if (!occupied(i)) continue;
-        const double shape = dbh[i] * std::exp(theta[2] * (dbh[i] - centre));
         const std::array<double, 3> gradient{1, shape, theta[1] * shape * (dbh[i] - centre)};
-        add(i, theta[0] + theta[1] * shape, gradient.data(), at);
+        add(i, theta[0] + theta[1] * shape, gradient.data(), rate, at);
       }
     };
     const auto polish = [&](const Vector& theta) {
