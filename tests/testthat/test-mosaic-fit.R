@@ -124,7 +124,12 @@ test_that("Quebec gives the known stands, maximum and posterior", {
 
   em <- mosaic_fit(stands, "basal_area", breaks = seq(0, 50, 2), method = "em")
   expect_equal(nobs(em), 37614)
-  expect_lt(abs(logLik(em) + 88989.7), 0.1)
+  # The known figure is the peak above the gradual start. Another start climbs a little higher.
+  peaks <- mosaic_peaks(unclass(em)[c("pairs", "prior")], 5000, 1e-8, margin = Inf)
+  expect_equal(round(peaks[[1]]$height, 1), -88989.7)
+  expect_gte(c(logLik(em)), peaks[[1]]$height)
+  powers <- simplify2array(lapply(1:14, slow_power, p = as.matrix(em)))
+  expect_equal(c(logLik(em)), with(em$pairs, sum(count * log(powers[cbind(from, to, gap)]))))
   expect_equal(round(as.matrix(em)[1, 1], 3), 0.842)
   expect_equal(round(summary(mosaic_equilibrium(em))$estimate[1], 1), 18.7)
 
