@@ -92,7 +92,20 @@ census_intervals <- function(x) {
   list2DF(list(
     plot = visits$plot[cut$visit], tree = text(x$tree), species = text(x$species),
     year = visits$year[cut$visit], years = cut$years, dbh = cut$dbh, dbh_next = cut$dbh_next,
-    weight = x$weight[cut$row], fate = interval_fates[cut$fate],
+    weight = interval_weights(x, cut, settings), fate = interval_fates[cut$fate],
     year_next = visits$year[cut$visit + 1L], growth_ok = cut$growth_ok
   ))
+}
+
+# In nested plots recruits are sampled on the small plot, so one that has already outgrown it when
+# first recorded still stands for as many stems as the small plot's trees do.
+interval_weights <- function(x, cut, settings) {
+  weight <- x$weight[cut$row]
+  if (is.finite(settings$nest_dbh) && settings$min_dbh < settings$nest_dbh) {
+    small <- x$weight[which(x$dbh < settings$nest_dbh & x$status == "alive")]
+    recruit <- cut$fate == match("recruited", interval_fates)
+    outgrown <- which(recruit & cut$dbh_next >= settings$nest_dbh)
+    if (length(small) > 0) weight[outgrown] <- stats::median(small)
+  }
+  weight
 }

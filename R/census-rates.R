@@ -48,7 +48,7 @@ census_rates <- function(x, by = NULL) {
   mortality <- vapply(by_years, annual_probability, 0, "died", "survived")
   by_period <- sums_by_years(
     groups$cell, data$periods$years[trees$period],
-    data.frame(trees = weight * !new, recruits = weight * new)
+    data.frame(trees = weight * !(new | data$periods$.lost[trees$period]), recruits = weight * new)
   )
   measured <- total(1, trees$growth_ok)
   growth <- total((trees$dbh_next - trees$dbh) / trees$years, trees$growth_ok) / measured

@@ -25,7 +25,7 @@
 #'   * `npv`: the net present value at the start, carbon included.
 #'   * `land_value`: the value of bare land on which this rotation is repeated for ever (Faustmann's
 #'     formula), if `initial` is what such land grows into by `age`. It is `NA` unless the last cut
-#'     clears the stand and `discount` is positive.
+#'     clears the stand and `discount` is positive. The carbon of `initial` is credited at `age`.
 #'   * `mai`: the mean annual increment in m³, which is the volume cut over the final age.
 #'   * `carbon_value`: the part of `npv` that comes from carbon.
 #'   * `standing_value`: the discounted net value of the trees left at the horizon.

@@ -81,7 +81,8 @@ harvest_optimise <- function(model, initial, timber, discount, horizon, min_remo
   }
   steps <- model_steps(model, horizon)
   classes <- timber_classes(timber, model)
-  site <- harvest_site(model, harvest_start(model, initial), steps, covariates)
+  start <- harvest_start(model, initial)
+  site <- harvest_site(model, start, steps, covariates)
   from_bare_land <- objective == "land_value" && age == 0
   allowed <- allowed_steps(model, years, steps, search, max_cuts, from_bare_land)
   limits <- list(
@@ -89,7 +90,7 @@ harvest_optimise <- function(model, initial, timber, discount, horizon, min_remo
     penalty = penalty && min_removal > 0, clearcut = clearcut
   )
   problem <- harvest_problem(
-    classes, timber, discount, seq(0, steps) * model$step, limits, objective, age
+    classes, timber, discount, seq(0, steps) * model$step, limits, objective, age, start$stems
   )
   max_cuts <- min(max_cuts, length(allowed))
   dates <- if (search) date_strategy(problem, objective, max_cuts < length(allowed)) else "all"
@@ -150,9 +151,9 @@ allowed_steps <- function(model, years, steps, search, max_cuts, from_bare_land,
 }
 
 # As HarvestProblem in harvest_problem.h. `years` are those of every step.
-harvest_problem <- function(classes, timber, discount, years, limits, objective, age) {
+harvest_problem <- function(classes, timber, discount, years, limits, objective, age, stems) {
   rotation <- if (objective == "land_value") {
-    faustmann(discount, age, years, timber$regeneration_cost)
+    faustmann(discount, age, years, timber, sum(classes$carbon * stems))
   } else {
     list(factor = 1 + 0 * years, cost = 0 * years)
   }

@@ -25,7 +25,7 @@ new_harvest_schedule <- function(model, path, classes, timber, discount, age) {
   npv <- sum(cuts$present_value) + carbon
   rotation <- age + years[end]
   cleared <- end %in% at && sum(left[, end]) <= 1e-8 * sum(path$before[, end])
-  land <- faustmann(discount, age, years[end], timber$regeneration_cost)
+  land <- faustmann(discount, age, years[end], timber, total("carbon", path$before)[1])
   each <- rep(seq_len(nrow(classes)), length(at))
   removals <- data.frame(
     year = rep(cuts$year, each = nrow(classes)), age = rep(cuts$age, each = nrow(classes)),
@@ -54,9 +54,11 @@ new_harvest_schedule <- function(model, path, classes, timber, discount, age) {
 known_ratio <- function(x, y) as.numeric(ifelse(y > 0, x / y, NA))
 
 # Bare land is worth factor * npv - cost, for a present value at `age` and a clear-cut `years` on.
-faustmann <- function(discount, age, years, regeneration_cost) {
+# Each rotation also earns the `carbon` of the starting stand, taken as credited at `age`.
+faustmann <- function(discount, age, years, timber, carbon) {
   repeated <- 1 / (1 - (1 + discount)^-(age + years))
-  list(factor = repeated * (1 + discount)^-age, cost = repeated * regeneration_cost)
+  factor <- repeated * (1 + discount)^-age
+  list(factor = factor, cost = repeated * timber$regeneration_cost - factor * carbon)
 }
 
 stock_recovery <- function(path, classes, at) {

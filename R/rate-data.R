@@ -26,6 +26,9 @@ rate_data <- function(census, variables = character(), groups = NULL, call = cal
   trees <- tabulate(intervals$period, nrow(periods))
   longer <- intervals$years - periods$years[intervals$period]
   periods$years <- periods$years + sum_by(longer, intervals$period, nrow(periods)) / pmax(trees, 1)
+  # Where every tree was lost, nobody looked for recruits either.
+  lost <- tabulate(intervals$period[intervals$fate == "lost"], nrow(periods))
+  periods$.lost <- trees > 0 & lost == trees
   data <- list(intervals = intervals, periods = periods, min_dbh = census_min_dbh(census))
   add_variables(data, census, visits, starts, variables, groups)
 }
@@ -109,9 +112,14 @@ census_population <- function(census, form, species, call = caller_env()) {
 raise_threshold <- function(data, lower) {
   trees <- take_rows(data$intervals, order(data$intervals$tree_id, data$intervals$year))
   large <- function(dbh) !is.na(dbh) & dbh + 1e-9 >= lower
+  # Where a diameter was missed, the tree's next interval starts from an interpolated one.
+  following <- c(ifelse(diff(trees$tree_id) == 0, trees$dbh[-1], NA), NA)
+  reached <- large(ifelse(is.na(trees$dbh_next), following, trees$dbh_next))
+  # A tree of unknown size that turns out large is not known to have been small.
+  unsized <- is.na(trees$dbh) & trees$fate != "recruited"
   # A tree that has once reached the threshold stays in, even if it shrinks.
-  inside <- cummax(2 * trees$tree_id + large(trees$dbh)) > 2 * trees$tree_id
-  entering <- !inside & trees$fate %in% c("survived", "recruited") & large(trees$dbh_next)
+  inside <- cummax(2 * trees$tree_id + (large(trees$dbh) | unsized & reached)) > 2 * trees$tree_id
+  entering <- !inside & trees$fate %in% c("survived", "recruited") & reached
   trees$fate[entering] <- "recruited"
   trees$dbh[entering] <- NA
   trees$growth_ok[entering] <- FALSE

@@ -110,13 +110,15 @@ linear_predictor <- function(x, coefficients) {
 }
 
 # A curve fitted to starting diameters describes trees that then grew for a whole interval. Within a
-# model it is read where such a tree began, which `drift` (mean growth and interval) locates.
+# model it is read where such a tree began, which `drift` (mean growth and interval) locates,
+# and never beyond the sizes for which `drift` says that the curve holds.
 curve_dbh <- function(rate, dbh, step) {
   drift <- rate[["drift"]]
   if (is.null(drift)) {
     return(dbh)
   }
-  pmax(dbh - drift[["growth"]] * (drift[["years"]] - step) / 2, pmin(dbh, drift[["smallest"]]))
+  began <- dbh - drift[["growth"]] * (drift[["years"]] - step) / 2
+  pmin(pmax(began, pmin(dbh, drift[["smallest"]])), drift[["largest"]])
 }
 
 curve_data <- function(rate, data, step) {

@@ -17,6 +17,9 @@
 #' their own, the yield is \eqn{n r ((u + r)^t - s^t) / (u + r - s)}. The `"ratio"` is that of
 #' Picard and Liang; it is too low over long intervals.
 #'
+#' The \eqn{n} trees are all those alive at the start, including any that were later cut. A period
+#' in which every tree of a plot was lost is left out.
+#'
 #' A formula may use the stand indices of [rate_linear()] and the columns of [census_visits()]. The
 #' same terms set the chance of an excess zero unless others follow a bar, as in
 #' `~ basal_area | 1`; `| 0` asks for plain Poisson regression.
@@ -98,7 +101,9 @@ recruit_counts <- function(data, form, arg, call) {
   periods <- data$periods
   if (!is.character(form)) form <- portable_formula(form, names(periods), arg, call)
   variables <- intersect(form_variables(form), names(periods))
-  usable <- usable_rows(periods, rep(TRUE, nrow(periods)), variables)
+  usable <- usable_rows(periods, rep(TRUE, nrow(periods)), variables, list(
+    "plot periods in which every tree was lost" = periods$.lost
+  ))
   check_enough(usable, "recruitment", data, call)
   periods <- take_rows(periods, usable$rows)
   period <- match(data$intervals$period, usable$rows)

@@ -23,6 +23,8 @@ fit_block <- function(data, settings, call) {
   fits <- fit_block_rates(data, settings, call)
   breaks <- settings$breaks %||% default_breaks(data, fits$growth, settings, call)
   breaks <- finite_breaks(breaks)
+  level_from <- mortality_limit(fits$mortality, max(class_midpoints(breaks)), call)
+  fits$mortality$drift[["largest"]] <- level_from
 
   block <- withCallingHandlers(
     {
@@ -51,11 +53,46 @@ fit_block <- function(data, settings, call) {
       invokeRestart("muffleWarning")
     }
   )
+  levelled <- levelled_remarks(block, level_from)
   c(block, list(
     fits = fits[c("growth", "mortality", "recruitment")], classwise = classwise,
     recruit_design = recruit$design, intervals = data$intervals,
-    notes = c(notes, unused_forms(settings), classwise$notes),
-    cautions = c(unlist(lapply(unname(fits), `[[`, "cautions")), classwise$cautions, cautions)
+    notes = c(notes, unused_forms(settings), classwise$notes, levelled$note),
+    cautions = c(
+      unlist(lapply(unname(fits), `[[`, "cautions")), classwise$cautions, cautions, levelled$caution
+    )
+  ))
+}
+
+# A curve that goes on falling past the largest tree that died would make large trees immortal, and
+# so pin lambda at 1 or more. This is the diameter from which it is held level, or Inf.
+mortality_limit <- function(mortality, top, call) {
+  rows <- mortality$data
+  if (!"dbh" %in% mortality$design$variables || !any(rows$died)) {
+    return(Inf)
+  }
+  largest <- max(rows$dbh[rows$died])
+  ends <- rows[c(1, 1), ]
+  ends$dbh <- c(largest, max(largest, top))
+  logits <- rate_predictor(mortality, ends, call)$link
+  if (logits[2] < logits[1]) largest else Inf
+}
+
+levelled_remarks <- function(block, limit) {
+  if (is.infinite(limit)) {
+    return(NULL)
+  }
+  above <- class_midpoints(block$breaks) > limit
+  note <- paste0("Mortality is held level above ", signif(limit, 3), " cm, where no tree died.")
+  stable <- if (!is.null(block$fixed)) {
+    quiet_roots(usher_stable(new_usher_model(list(all = block), 1)))
+  }
+  if (sum(stable[above]) <= 0.25) {
+    return(list(note = note))
+  }
+  list(caution = paste0(
+    note, " Such trees make up ", round(100 * sum(stable[above])), "% of the stable structure, so ",
+    "lambda rests on a rate that is at the bound of the data. Compare mortality = \"constant\"."
   ))
 }
 
@@ -78,7 +115,7 @@ fit_block_rates <- function(data, settings, call) {
   drift <- c(
     growth = max(stats::weighted.mean(growth$observed, growth$data$weight), 0),
     years = stats::weighted.mean(rows$years, rows$weight),
-    smallest = min(growth$data$dbh)
+    smallest = min(growth$data$dbh), largest = Inf
   )
   growth$drift <- drift
   # Deaths come from each interval in proportion to its length.

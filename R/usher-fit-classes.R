@@ -33,11 +33,14 @@ empty_caution <- function(empty, breaks, filling) {
 fit_proportions <- function(data, fits, breaks, step, call) {
   classes <- length(breaks) - 1L
   check_limit(classes, "dense_classes", "Use wider classes with this estimator.", call)
-  moves <- observed_moves(data$intervals, breaks, step)
+  # A step longer than the intervals is fitted in equal parts, which then compound.
+  parts <- max(1, ceiling(step / stats::median(fits$mortality$data$years) - 0.1))
+  moves <- observed_moves(data$intervals, breaks, step / parts)
   cells <- row_cells(moves, c("from", "to", "steps"))
   part <- list(
     from = moves$from[cells$first] - 1L, to = moves$to[cells$first] - 1L,
-    steps = moves$steps[cells$first], steps_per_cm = step / diff(breaks), step = step
+    steps = moves$steps[cells$first], steps_per_cm = step / diff(breaks), step = step,
+    parts = parts
   )
   tally <- new_tally(moves, cells$cell, moves$weight, cells$size)
   fit <- fit_proportion_cpp(

@@ -10,14 +10,19 @@
 #' * `"increment"` takes upgrowth from the mean increment in each class, and mortality from the
 #'   curve. A class without trees takes the mean increment of all trees.
 #' * `"proportion"` counts the trees of each class that stayed, moved up or died. Where intervals
-#'   differ from the step, it maximises the likelihood of those moves under powers of the matrix. A
-#'   tree that shrank out of its class counts as staying, and one that moved more than a class per
-#'   step as moving that far. A class without trees takes the rates of all trees together.
+#'   differ from the step, it maximises the likelihood of those moves under powers of the matrix
+#'   (of a fraction of the step, if the intervals are shorter). A tree that shrank out of its class
+#'   counts as staying, and one that moved more than a class per step as moving that far. A class
+#'   without trees takes the rates of all trees together.
 #' * `"equilibrium"`, `"smooth"` and `"least_squares"` are described in [usher-estimators].
 #'
 #' Two corrections keep long intervals from biasing lambda. A curve fitted to starting diameters
 #' describes trees that went on growing, so a class reads it at its own diameter less
 #' `mean growth * (mean interval - step) / 2`. And recruits die at the rate of trees of their size.
+#'
+#' A mortality curve that falls beyond the largest tree that died is held level from there, since it
+#' would otherwise make large trees immortal and keep lambda from falling below 1. A warning says
+#' when lambda leans on those sizes.
 #'
 #' @section Classes:
 #' By default the classes start at the census's minimum diameter. They are 1 cm wide for the

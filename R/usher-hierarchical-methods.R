@@ -60,9 +60,8 @@ tidy.usher_hierarchical <- function(x, level = 0.95, ...) summary(x, level)
 coef.usher_hierarchical <- function(object, ...) object$coefficients
 
 #' @rdname summary.usher_hierarchical
-#' @importFrom posterior as_draws
-#' @export
-as_draws.usher_hierarchical <- function(x, ...) {
+#' @exportS3Method posterior::as_draws
+as_draws.usher_hierarchical <- function(x, ...) { # nolint: object_name_linter.
   check_model(x)
   posterior::as_draws_array(x$draws)
 }

@@ -33,7 +33,8 @@ sm::ProportionPart to_proportion(const Rcpp::List& part) {
   return {{steps_per_cm.size(), glue::to_int_vector(part["from"]), glue::to_int_vector(part["to"]),
            to_vector(part["steps"])},
           steps_per_cm,
-          Rcpp::as<double>(part["step"])};
+          Rcpp::as<double>(part["step"]),
+          Rcpp::as<double>(part["parts"])};
 }
 
 std::array<sm::Index, sm::kPartCount> to_sizes(const Rcpp::IntegerVector& sizes) {

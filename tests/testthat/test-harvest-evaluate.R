@@ -107,3 +107,16 @@ test_that("a harvest that cannot be made as given is reported", {
   expect_error(harvest_thinning(30), "at most 1")
   expect_output(print(by_rule(NULL, 20)), "Nothing is cut")
 })
+
+test_that("land value credits the carbon of the starting stand that it later charges", {
+  still <- usher_model(c(10, 20, 30), growth = 0, mortality = 0, step = 10)
+  timber <- harvest_timber(
+    sawlog = function(dbh) dbh / 100, pulpwood = function(dbh) 0 * dbh,
+    prices = c(sawlog = 0, pulpwood = 0), carbon_price = 50, traits = 4
+  )
+  clearcut <- data.frame(year = 10, share = 1)
+  value <- harvest_evaluate(still, c(0, 100), timber, 0.03, clearcut, age = 30)
+  credit <- -value$npv * 1.03^10
+  expect_gt(credit, 0)
+  expect_equal(value$land_value, credit * (1.03^-30 - 1.03^-40) / (1 - 1.03^-40))
+})

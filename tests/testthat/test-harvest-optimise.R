@@ -60,7 +60,8 @@ test_that("adjoint gradients match finite differences", {
   limits <- list(
     min_removal = 30, min_basal_area = 5, max_basal_area = 20, penalty = TRUE, clearcut = FALSE
   )
-  problem <- harvest_problem(timber_classes(timber, model), timber, 0.03, 5 * 0:8, limits, "npv", 0)
+  classes <- timber_classes(timber, model)
+  problem <- harvest_problem(classes, timber, 0.03, 5 * 0:8, limits, "npv", 0, 0)
   at <- function(shares) harvest_value_cpp(site, problem, c(1L, 3L, 6L), matrix(shares, 18))
   shares <- stream_draws(1, 54, law = "uniform")[, 1] / 2
   numeric <- harvest_differences(function(x) unlist(at(x)[c("value", "constraints")]), shares)

@@ -146,3 +146,52 @@ test_that("fits print, summarise and plot", {
     expect_true(all(points$ymin <= points$y & points$y <= points$ymax))
   }
 })
+
+test_that("a falling curve does not make trees beyond the last death immortal", {
+  expect_warning(fit <- usher_fit(rhode_island, "white oak", mortality = "linear"), "held level")
+  dead <- subset(census_intervals(rhode_island), species == "white oak" & fate == "died")
+  level <- predict(usher_parts(fit)$mortality, data.frame(dbh = max(dead$dbh)), "response")
+  expect_equal(min(usher_rates(fit)$mortality), level)
+  expect_lt(suppressWarnings(usher_confint(fit, seed = 1))$lower, 1)
+})
+
+test_that("a step longer than the intervals leaves the proportion estimator unbiased", {
+  dbh <- rep(c(15, 25), each = 1000)
+  after <- replace(dbh + 0.2, seq(20, 2000, 20), NA)
+  after[1:15] <- 20.1
+  dbh[1:15] <- 19.9
+  census <- paired_census(c(dbh, rep(NA, 100)), c(after, rep(10.1, 100)))
+  for (step in c(5, 10)) {
+    fit <- usher_fit(census, breaks = c(10, 20, 30), step = step, estimator = "proportion")
+    expect_equal(usher_rates(fit)$mortality, rep(1 - 0.95^step, 2))
+    expect_equal(unname(usher_lambda(fit)), 1)
+  }
+})
+
+test_that("missing diameters neither make nor hide recruits at a raised threshold", {
+  sizes <- rbind(c(NA, 30, 31), c(14.5, NA, 17), c(20, 21, 22), c(25, 26, NA), c(11, 12, 13))
+  rows <- data.frame(tree = 1:5, year = rep(c(2000, 2005, 2010), each = 5), dbh = c(sizes))
+  rows$status <- replace(rep("alive", 15), 14, "dead")
+  trees <- usher_fit(table_census(rows), breaks = c(15, 25, 35))$blocks$all$intervals
+  expect_equal(trees$tree[trees$fate == "recruited"], "2")
+})
+
+test_that("a recruit that outgrows a nested plot keeps that plot's weight", {
+  folder <- inventory_path("fia-rhode-island")
+  recruits <- function(...) {
+    census <- census_read_fia(folder, ..., quiet = TRUE)
+    trees <- usher_fit(census, mortality = "constant", breaks = seq(12, 80, 2))$blocks$all$intervals
+    sum(trees$weight[trees$fate == "recruited"])
+  }
+  expect_equal(recruits(min_dbh = 12), recruits(), tolerance = 0.05)
+})
+
+test_that("a plot whose trees were all lost does not dilute recruitment", {
+  set.seed(8)
+  rows <- simulate_census(400, plots = 2, gaps = 5, table = TRUE)
+  gone <- transform(rows[rows$year == 2000 & rows$plot == 1, ], plot = 3)
+  visits <- data.frame(plot = 3, year = 2005)
+  census <- suppressWarnings(table_census(rbind(rows, gone), visits = visits))
+  expect_equal(coef(recruitment_fit(census)), coef(recruitment_fit(table_census(rows))))
+  expect_equal(census_rates(census)$recruitment, coef(recruitment_fit(census))[[1]])
+})
