@@ -95,7 +95,7 @@ harvest_optimise <- function(model, initial, timber, discount, horizon, min_remo
   max_cuts <- min(max_cuts, length(allowed))
   dates <- if (search) date_strategy(problem, objective, max_cuts < length(allowed)) else "all"
   run <- function(cache) {
-    job <- new_job(1, 1, 1)
+    job <- new_job(1, 1, 1, local_progress("Searching schedules", spinner = TRUE))
     harvest_optimise_cpp(job, site, problem, allowed, dates, max_cuts, max_evaluations, cache)
   }
   # The cache asks for rates at combinations of indices that no stand has, where they may fail.

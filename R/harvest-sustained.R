@@ -69,8 +69,10 @@ harvest_sustained <- function(model, timber, discount, cycle = NULL,
     min_removal = min_removal, min_basal_area = min_basal_area, max_basal_area = max_basal_area
   )
   linear <- length(model_indices(model)) == 0
-  states <- lapply(steps, function(steps) {
-    problem <- steady_problem(site, classes, timber, discount, steps, model$step, limits, objective)
+  progress <- local_progress("Comparing cycles")
+  states <- lapply(steps, function(span) {
+    progress(mean(steps < span))
+    problem <- steady_problem(site, classes, timber, discount, span, model$step, limits, objective)
     state <- if (linear) steady_linear(problem) else steady_nonlinear(problem, max_evaluations)
     if (sum(state$area) > 0.99 * endless_basal_area) abort_unbounded(call)
     state

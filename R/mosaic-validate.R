@@ -26,7 +26,7 @@
 #'   random stream.
 #' @inheritParams shared-arguments
 #' @return A data frame of class `mosaic_validation`, with a row for each `split` and `forecast`
-#'   (`"model"` or `"no change"`): the held-out `pairs`, `r_squared`, `log_score`, and for the model
+#'   (`"model"` or `"no_change"`): the held-out `pairs`, `r_squared`, `log_score`, and for the model
 #'   on halves of the plots `equilibrium_r_squared`, the squared correlation of their equilibria. An
 #'   R-squared is `NA` when the shares do not vary. With several variables it starts with
 #'   `variable`. The attribute `"shares"` holds the observed and predicted shares, which
@@ -117,7 +117,7 @@ score_folds <- function(fit, folds, split, seed, threads) {
     limits <- mosaic_limit_cpp(t(vapply(matrices, c, numeric(size^2))), start, 0.01)$shares
     if (all(apply(limits, 1, stats::sd) > 0)) agreement <- stats::cor(limits[1, ], limits[2, ])^2
   }
-  forecasts <- c("model", "no change")
+  forecasts <- c("model", "no_change")
   list(
     scores = data.frame(
       split = split, forecast = forecasts, pairs = totals$pairs,

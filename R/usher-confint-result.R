@@ -86,6 +86,11 @@ print.usher_confint <- function(x, ...) {
   quiet <- c("failed", "adjusted")[c(all(x$failed == 0), all(x$adjusted == 0))]
   print_lines(confint_title(x))
   print(table[setdiff(names(table), c("se", "resample", "units", quiet))], row.names = FALSE)
+  legend <- c(
+    failed = "failed: replicates without an estimate.",
+    adjusted = "adjusted: replicates kept after a repair; see ?usher_confint."
+  )
+  if (length(quiet) < 2) print_lines(legend[setdiff(names(legend), quiet)])
   invisible(x)
 }
 

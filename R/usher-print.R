@@ -79,7 +79,7 @@ left_out_line <- function(left_out) {
   paste(c(
     if (!all(nameless)) {
       paste0(
-        "Not fitted (see $left_out): ", count_of(sum(!nameless), "species", "species"), ", ",
+        count_of(sum(!nameless), "species", "species"), " not fitted (see $left_out): ",
         list_some(left_out$species[!nameless], 8), "."
       )
     },

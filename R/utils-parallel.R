@@ -26,15 +26,23 @@ cluster_workers <- function() {
   min(future::nbrOfWorkers(), 100)
 }
 
-# A function of the fraction done that draws a bar until `env` exits. Nested work draws none.
-local_progress <- function(label, env = caller_env()) {
+# A function of the fraction done that draws a bar until `env` exits, or a spinner for work whose
+# length is not known. Nested work draws none.
+local_progress <- function(label, env = caller_env(), spinner = FALSE) {
   default <- rlang::is_interactive() && !isTRUE(getOption("knitr.in.progress"))
   if (is.null(label) || !isTRUE(getOption("standmatrix.progress", default))) {
     return(ignore_progress)
   }
   withr::local_options(standmatrix.progress = FALSE, .local_envir = env)
-  id <- cli::cli_progress_bar(label, total = 1000, auto_terminate = FALSE, .envir = env)
-  function(fraction) cli::cli_progress_update(id = id, set = floor(1000 * fraction), .envir = env)
+  id <- cli::cli_progress_bar(
+    label,
+    total = if (spinner) NA else 1000, auto_terminate = FALSE, .envir = env,
+    format = if (spinner) "{cli::pb_spin} {cli::pb_name}{cli::pb_elapsed}"
+  )
+  function(fraction) {
+    # Ctrl-C in the middle of drawing would leave cli unable to draw again.
+    suspendInterrupts(cli::cli_progress_update(id = id, set = floor(1000 * fraction), .envir = env))
+  }
 }
 
 # Calls `.fun(job, ...)` on consecutive shares of items 1 to .n, and returns the list of results in

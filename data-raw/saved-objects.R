@@ -1,6 +1,6 @@
-# Saves a census, a Usher fit and a mosaic fit, with the answers that they give now, so that the tests
-# can show that later versions still open them. Run it from the package's root whenever a format
-# version rises. It never overwrites a fixture.
+# Saves a census, a Usher fit and a mosaic fit, with the answers that they give now, so that the
+# tests can show that later versions still open them. Run it from the package's root whenever a
+# format version rises. It never overwrites a fixture.
 library(standmatrix)
 
 versions <- standmatrix:::format_versions

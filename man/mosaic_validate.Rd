@@ -28,7 +28,7 @@ It never changes the result.}
 }
 \value{
 A data frame of class \code{mosaic_validation}, with a row for each \code{split} and \code{forecast}
-(\code{"model"} or \code{"no change"}): the held-out \code{pairs}, \code{r_squared}, \code{log_score}, and for the model
+(\code{"model"} or \code{"no_change"}): the held-out \code{pairs}, \code{r_squared}, \code{log_score}, and for the model
 on halves of the plots \code{equilibrium_r_squared}, the squared correlation of their equilibria. An
 R-squared is \code{NA} when the shares do not vary. With several variables it starts with
 \code{variable}. The attribute \code{"shares"} holds the observed and predicted shares, which

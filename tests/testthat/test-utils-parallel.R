@@ -38,3 +38,17 @@ test_that("a seed leaves R's stream alone, and set.seed() fixes a missing one", 
   expect_identical(resolve_seed(NULL), first)
   expect_error(resolve_seed(1.5), "whole number")
 })
+
+test_that("work has one progress bar at the console, and none under knitr", {
+  withr::local_options(rlang_interactive = TRUE)
+  work <- function(nested = FALSE, ...) {
+    local_progress("Working", ...)(0.5)
+    if (nested) work() else cli::cli_progress_num()
+  }
+  expect_equal(work(), 1)
+  expect_equal(work(spinner = TRUE), 1)
+  expect_equal(work(nested = TRUE), 1)
+  expect_equal(cli::cli_progress_num(), 0)
+  withr::local_options(knitr.in.progress = TRUE)
+  expect_equal(work(), 0)
+})
