@@ -6,7 +6,10 @@
 #' the counts less the parameters as degrees of freedom.
 #'
 #' `confint()` profiles the likelihood, which allows for skew and for parameters at a bound. Under a
-#' sandwich, the cut-off is scaled by the ratio of the sandwich variance to the plain one.
+#' sandwich, the cut-off is scaled by the ratio of the sandwich variance to the plain one. Counts
+#' give their rates much as a sample gives a variance, so where Student's t does not already allow
+#' for that, the chi-squared cut-off is raised by the factor `n / (n - p)`, for `n` counts and `p`
+#' parameters.
 #'
 #' For the marginal likelihood, `logLik()` counts the effective number of parameters, so that
 #' `AIC()` is the composite likelihood criterion. Compare only fits of the same counts by the same
@@ -69,6 +72,7 @@ confint.usher_mle <- function(object, parm, level = 0.95, method = c("profile", 
   }
   tails <- c(1 - level, 1 + level) / 2
   quantile <- stats::qt(tails[2], object$covariance$df)
+  few_counts <- if (is.finite(object$covariance$df)) 1 else nobs(object) / mle_spare_counts(object)
   limits <- vapply(places, function(j) {
     if (object$optimum$state[j] == "unidentified") {
       return(c(NA_real_, NA_real_))
@@ -77,7 +81,7 @@ confint.usher_mle <- function(object, parm, level = 0.95, method = c("profile", 
       ends <- estimates[[j]] + c(-1, 1) * quantile * sqrt(object$covariance$matrix[j, j])
       return(pmin(pmax(ends, object$problem$lower[j]), object$problem$upper[j]))
     }
-    root <- quantile * sqrt(object$covariance$inflates[j])
+    root <- quantile * sqrt(object$covariance$inflates[j] * few_counts)
     c(profile_limit(object, j, -1, root), profile_limit(object, j, 1, root))
   }, numeric(2))
   if (anyNA(limits) || !object$converged) {
@@ -154,10 +158,10 @@ update.usher_mle <- function(object, ...) {
 #' @export
 anova.usher_mle <- function(object, ...) {
   fits <- list(object, ...)
-  data <- function(fit) fit$problem$pairs[c("from", "to", "area", "span")]
+  counted <- function(fit) fit$problem$pairs[c("from", "to", "area", "span")]
   comparable <- vapply(fits, function(fit) {
     inherits(fit, "usher_mle") && fit$settings$method == "exact" &&
-      identical(data(fit), data(object))
+      identical(counted(fit), counted(object))
   }, logical(1))
   if (length(fits) < 2 || !all(comparable)) {
     cli::cli_abort("Give two or more fits of the same counts, all with {.code method = \"exact\"}.")

@@ -33,6 +33,8 @@ mle_draws <- function(fit, replicates, seed = NULL, call = caller_env()) {
   mle_models(fit, fit$coefficients + root %*% normal)
 }
 
+mle_spare_counts <- function(fit) max(nobs(fit) - fit$optimum$rank, 1)
+
 # Delta-method limits and standard errors, as three columns, for `statistic`: a function of a model
 # that returns numbers.
 mle_bounds <- function(fit, statistic, level, call = caller_env()) {
@@ -49,7 +51,7 @@ mle_bounds <- function(fit, statistic, level, call = caller_env()) {
   df <- fit$covariance$df
   if (is.infinite(df)) {
     # The standard error follows the turnover, which the counts give much as they would a variance.
-    df <- max(nobs(fit) - fit$optimum$rank, 1)
+    df <- mle_spare_counts(fit)
     se <- se * sqrt(nobs(fit) / df)
   }
   critical <- stats::qt((1 + level) / 2, df)

@@ -79,7 +79,10 @@ the counts less the parameters as degrees of freedom.
 }
 \details{
 \code{confint()} profiles the likelihood, which allows for skew and for parameters at a bound. Under a
-sandwich, the cut-off is scaled by the ratio of the sandwich variance to the plain one.
+sandwich, the cut-off is scaled by the ratio of the sandwich variance to the plain one. Counts
+give their rates much as a sample gives a variance, so where Student's t does not already allow
+for that, the chi-squared cut-off is raised by the factor \code{n / (n - p)}, for \code{n} counts and \code{p}
+parameters.
 
 For the marginal likelihood, \code{logLik()} counts the effective number of parameters, so that
 \code{AIC()} is the composite likelihood criterion. Compare only fits of the same counts by the same

@@ -69,11 +69,12 @@ others. Its standard error is \code{NA}. Another warning says if the search did 
 
 \code{"exact"} and \code{"marginal"} are the likelihoods of \code{\link[=usher_loglik]{usher_loglik()}}. Both learn the rates partly
 from how much the counts vary. If plots or years differ by more than the model says, they take
-the excess for a faster turnover and overstate all rates, though lambda suffers little. \code{print()}
-says when the counts vary too much.
+the excess for a faster turnover and overstate all rates, though lambda suffers little. The
+intervals for rates then miss the truth far too often. \code{print()} notes a gross excess, but a
+moderate one passes unseen, so compare the estimates with those of \code{"quasi"}.
 
 \code{"quasi"} matches only the expected counts, by least squares with the model's covariance as
-weights. Extra variation misleads it much less, and it accepts counts that the model cannot give.
+weights. Extra variation misleads it less, and it accepts counts that the model cannot give.
 It learns nothing from a stand at its steady state, and has no likelihood, and so no AIC.
 }
 

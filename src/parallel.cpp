@@ -1,13 +1,13 @@
 #include "parallel.h"
 
-#include <RcppParallel.h>
-
 #include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <future>
 #include <mutex>
 #include <thread>
+
+#include "rcpp_parallel.h"
 
 namespace glue {
 namespace {

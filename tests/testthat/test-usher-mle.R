@@ -18,7 +18,8 @@ test_that("one class without recruits gives the binomial glm", {
   expect_equal(c(residuals(fit)), -unname(residuals(peer, "pearson")), tolerance = 1e-5)
   expect_equal(c(fitted(fit)), trees[-5] * (1 - coef(peer)[[1]]), tolerance = 1e-6)
   deviance <- function(m) 2 * (logLik(peer) - sum(dbinom(-diff(trees), trees[-5], m, log = TRUE)))
-  expect_equal(sapply(confint(fit), deviance), rep(qchisq(0.95, 1), 2), tolerance = 1e-3)
+  # Four counts and one parameter.
+  expect_equal(sapply(confint(fit), deviance), rep(qchisq(0.95, 1) * 4 / 3, 2), tolerance = 1e-3)
 })
 
 test_that("estimates, information and profiles agree with optim() on usher_loglik()", {
@@ -35,7 +36,7 @@ test_that("estimates, information and profiles agree with optim() on usher_logli
     expect_equal(vcov(fit), solve(optimHess(coef(fit), misfit, control = steps)), tolerance = 1e-3)
     for (limit in confint(fit, "mortality", level = 0.9)) {
       held <- update(fit, model = constant_model(c(0.08, limit, 12)), fixed = "mortality")
-      expect_equal(2 * (fit$loglik - held$loglik), qchisq(0.9, 1), tolerance = 0.01)
+      expect_equal(2 * (fit$loglik - held$loglik), qchisq(0.9, 1) * 32 / 29, tolerance = 0.01)
     }
   }
 })
@@ -146,9 +147,9 @@ test_that("ridges, bounds, impossible counts and a search cut short are reported
 
   immortal <- usher_model(c(10, 20, 30), upgrowth = 0.1, mortality = 0.1)
   expect_warning(fit <- usher_mle(immortal, cbind(c(50, 45, 39), c(0, 5, 11))), "bound: mortality")
-  # No deaths in 100 tree-years.
+  # No deaths in 100 tree-years, from four counts and with two parameters.
   expect_equal(
-    c(confint(fit, "mortality")), c(0, 1 - exp(-qchisq(0.95, 1) / 200)),
+    c(confint(fit, "mortality")), c(0, 1 - exp(-qchisq(0.95, 1) * 4 / 2 / 200)),
     tolerance = 1e-3
   )
   expect_error(

@@ -11,7 +11,6 @@
 #include <standmatrix/random.h>
 #include <standmatrix/types.h>
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>

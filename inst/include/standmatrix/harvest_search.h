@@ -90,7 +90,8 @@ class HarvestSearch {
     return 1 / static_cast<double>(plan.cuts() + 1);
   }
   static double rival_score(const SolvedPlan& plan) {
-    return plan.feasible ? plan.score : HarvestSolver::kNoRival;
+    if (!plan.feasible) return HarvestSolver::kNoRival;
+    return plan.score;
   }
 
   // The score that a schedule with this many cuts needs to become a leader.

@@ -6,7 +6,6 @@
 #include <standmatrix/random.h>
 #include <standmatrix/types.h>
 
-#include <Eigen/SparseCore>
 #include <cstdint>
 #include <vector>
 

@@ -4,7 +4,6 @@
 
 #include <standmatrix/types.h>
 
-#include <Eigen/Cholesky>
 #include <cmath>
 
 namespace standmatrix {

@@ -12,7 +12,6 @@
 #include <standmatrix/species_community.h>
 #include <standmatrix/species_data.h>
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -85,7 +84,7 @@ class SpeciesSampler {
         deviations.leftCols(pairs).cwiseProduct(deviations.rightCols(pairs)).rowwise().sum();
     const double slowest = products.cwiseQuotient(deviations.rowwise().squaredNorm()).maxCoeff();
     if (!(slowest > 0 && slowest < 1)) return;
-    const double rounds = rounds_ * kLag * std::log(kWanted) / std::log(slowest);
+    const double rounds = rounds_ * double{kLag} * std::log(kWanted) / std::log(slowest);
     rounds_ = static_cast<int>(std::clamp(std::round(rounds), 2.0, 12.0));
   }
 

@@ -2,7 +2,7 @@
 #ifndef STANDMATRIX_TYPES_H_
 #define STANDMATRIX_TYPES_H_
 
-#include <Eigen/Core>
+#include <standmatrix/eigen.h>
 
 namespace standmatrix {
 
