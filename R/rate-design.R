@@ -71,7 +71,7 @@ check_design_finite <- function(x, call) {
   bad <- colnames(x)[colSums(!is.finite(x)) > 0]
   if (length(bad) > 0) {
     cli::cli_abort(c(
-      "The term{?s} {.code {bad}} {?is/are} not finite in {sum(!is.finite(rowSums(x)))} row{?s}.",
+      "{.code {bad}} {?is/are} not finite in {sum(!is.finite(rowSums(x)))} row{?s}.",
       i = "Look for missing values, and for logs of zero such as that of an empty plot."
     ), call = call)
   }

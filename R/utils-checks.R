@@ -107,7 +107,7 @@ check_columns <- function(x, columns, arg = caller_arg(x), call = caller_env()) 
   absent <- setdiff(columns, names(x))
   if (length(absent) > 0) {
     cli::cli_abort(c(
-      "{.arg {arg}} lacks the column{?s} {.val {absent}}.",
+      "{.arg {arg}} lacks the {cli::qty(absent)}column{?s} {.val {absent}}.",
       i = "Its columns are {list_some(names(x), 20)}."
     ), call = call)
   }

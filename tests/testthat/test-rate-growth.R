@@ -82,3 +82,8 @@ test_that("a fit does not hold on to the caller's data", {
   })
   expect_lt(length(serialize(fit, NULL)), 1e5)
 })
+
+test_that("a term that is not finite is named", {
+  fit <- growth_fit(rhode_island, ~ log(dbh))
+  expect_error(predict(fit, data.frame(dbh = c(20, 0, NA))), "log\\(dbh\\).* not finite in 2 rows")
+})
