@@ -38,6 +38,13 @@ coef.rate_fit <- function(object, ...) object$coefficients
 vcov.rate_fit <- function(object, ...) object$vcov
 
 #' @export
+confint.rate_fit <- function(object, parm, level = 0.95, ...) {
+  check_level(level)
+  if (missing(parm)) parm <- NULL
+  stats::confint.default(object, choose_parameters(parm, names(coef(object))), level)
+}
+
+#' @export
 nobs.rate_fit <- function(object, ...) nrow(object$data)
 
 #' @export

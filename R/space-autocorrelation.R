@@ -46,6 +46,9 @@ usher_autocorrelation <- function(fit, rates = c("growth", "mortality", "recruit
   frame <- rlang::current_env()
   check_fit(fit)
   rates <- unique(rlang::arg_match(rates, multiple = TRUE))
+  if (!is.null(species) && (!is.atomic(species) || length(species) == 0)) {
+    abort_argument(species, "the names of one or more species", "species", frame)
+  }
   check_species_known(species, fit, "species", frame)
   check_numbers(breaks, 0, null = TRUE)
   if (length(breaks) == 1 || is.unsorted(breaks, strictly = TRUE)) {

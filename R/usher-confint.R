@@ -1,7 +1,7 @@
 #' Confidence intervals for lambda and other results of a fit
 #'
 #' Carries the sampling error of growth, mortality and recruitment through to lambda, or to any
-#' other function of the model.
+#' other function of the model. On a fit from [usher_fit()], `confint()` does the same.
 #'
 #' @section Methods:
 #' * `"bootstrap"` refits every rate to resampled data. It keeps the classes, and the mortality

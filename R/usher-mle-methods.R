@@ -65,11 +65,8 @@ confint.usher_mle <- function(object, parm, level = 0.95, method = c("profile", 
   check_level(level)
   method <- rlang::arg_match(method)
   estimates <- object$coefficients
-  places <- stats::setNames(seq_along(estimates), names(estimates))
-  if (!missing(parm)) places <- places[parm]
-  if (anyNA(places)) {
-    cli::cli_abort("{.arg parm} must be among the parameters {list_some(names(estimates), 20)}.")
-  }
+  if (missing(parm)) parm <- NULL
+  places <- choose_parameters(parm, names(estimates))
   tails <- c(1 - level, 1 + level) / 2
   quantile <- stats::qt(tails[2], object$covariance$df)
   few_counts <- if (is.finite(object$covariance$df)) 1 else nobs(object) / mle_spare_counts(object)

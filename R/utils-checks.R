@@ -114,6 +114,16 @@ check_columns <- function(x, columns, arg = caller_arg(x), call = caller_env()) 
   invisible(x)
 }
 
+# The named positions of the parameters that `parm` picks; all of them for NULL.
+choose_parameters <- function(parm, names, call = caller_env()) {
+  places <- stats::setNames(seq_along(names), names)
+  if (!is.null(parm)) places <- if (is.atomic(parm)) places[parm] else NA
+  if (anyNA(places)) {
+    cli::cli_abort("{.arg parm} must be among the parameters {list_some(names, 20)}.", call = call)
+  }
+  places
+}
+
 # The one matrix validator: square, finite and not negative.
 check_matrix <- function(x, arg = caller_arg(x), call = caller_env()) {
   if (!is.matrix(x) || !is.numeric(x)) abort_argument(x, "a numeric matrix", arg, call)

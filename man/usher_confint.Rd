@@ -55,7 +55,7 @@ is the matrix of replicates by rows of the result. \code{plot()} draws the inter
 }
 \description{
 Carries the sampling error of growth, mortality and recruitment through to lambda, or to any
-other function of the model.
+other function of the model. On a fit from \code{\link[=usher_fit]{usher_fit()}}, \code{confint()} does the same.
 }
 \section{Methods}{
 

@@ -158,3 +158,13 @@ test_that("the main job runs on Quebec sugar maple and on Paracou", {
     expect_equal(ggplot2::layer_data(plot(result), 2)$xmin, result$lower)
   }
 })
+
+test_that("confint() gives lambda for a fit, and checks its arguments for a rate", {
+  fit <- usher_fit(rhode_island, "red maple", mortality = "linear", width = 5)
+  expect_identical(confint(fit, level = 0.9, seed = 1), usher_confint(fit, level = 0.9, seed = 1))
+  expect_error(confint(fit, "beta"), "tidy")
+  rate <- usher_parts(fit)$mortality
+  expect_equal(confint(rate, "beta"), confint.default(rate)[2, , drop = FALSE])
+  expect_error(confint(rate, level = 95), "level")
+  expect_error(confint(rate, "gamma"), "among")
+})
