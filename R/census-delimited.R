@@ -142,6 +142,25 @@ id_columns <- function(columns, ids) {
   which(name_key(columns) %in% c(usual, name_key(as.character(ids))))
 }
 
+# A column of year-month-day dates as a Date; any other column as it is. Whether fread() itself
+# recognises such dates depends on its version and on their leading zeros.
+iso_as_date <- function(x) {
+  if (inherits(x, "IDate")) {
+    return(.Date(as.numeric(x)))
+  }
+  if (!is.character(x)) {
+    return(x)
+  }
+  found <- distinct_values(x)
+  given <- !is.na(found$values) & nzchar(found$values)
+  iso <- grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", found$values[given], useBytes = TRUE)
+  if (!any(given) || !all(iso)) {
+    return(x)
+  }
+  dates <- as.Date(found$values, format = "%Y-%m-%d")
+  if (anyNA(dates[given])) x else dates[found$code]
+}
+
 read_delimited <- function(file, layout, ids, path, call) {
   skip <- layout$line - 1
   read <- fread_strictly(file, layout$sep, skip = skip)
@@ -159,10 +178,13 @@ read_delimited <- function(file, layout, ids, path, call) {
     abort_file(path, paste("can't be read as a table.", read$complaint), call = call)
   }
   table <- read$table
+  labels <- id_columns(names(table), ids)
+  others <- setdiff(seq_along(table), labels)
+  table[others] <- lapply(table[others], iso_as_date)
   # Whole numbers are exact as they are. Anything else, such as the tag 1.10, is read again as text.
   inexact <- Filter(function(i) {
     !class(table[[i]])[1] %in% c("character", "integer", "integer64")
-  }, id_columns(names(table), ids))
+  }, labels)
   if (length(inexact) > 0 && nrow(table) > 0) {
     table[inexact] <- fread_strictly(
       file, layout$sep, skip = skip, select = inexact, colClasses = "character"

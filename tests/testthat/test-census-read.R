@@ -118,3 +118,17 @@ test_that("the example data are the example file, and survive being written out"
   utils::write.csv(rhode_island, path, row.names = FALSE)
   expect_equal(intervals_in(path), census_intervals(rhode_island))
 })
+
+test_that("other columns become dates only if every cell is one, and labels never do", {
+  read <- function(marked) {
+    rows <- paste("2001-11-12", 1:2, rep(c(2010, 2015), each = 2), 11:14, marked, sep = ",")
+    census_read(write_lines_as(c("plot,tree,year,dbh,marked", rows)), quiet = TRUE)
+  }
+  for (day in c("2009-02-04", "2009-12-24")) {
+    trees <- read(c(day, "", day, ""))
+    expect_identical(trees$marked[trees$tree == "1"], as.Date(c(day, day)))
+    expect_identical(unique(trees$plot), "2001-11-12")
+  }
+  expect_setequal(read(c("2009-02-04", "2009-02-31"))$marked, c("2009-02-04", "2009-02-31"))
+  expect_setequal(read(c("2009-02-04", "spring"))$marked, c("2009-02-04", "spring"))
+})
