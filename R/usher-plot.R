@@ -123,10 +123,10 @@ plot_model_structure <- function(x, shown, stand, covariates) {
     xmin = .data$lower, xmax = 2 * .data$dbh - .data$lower, ymin = 0, ymax = .data$observed,
     fill = "Observed"
   ), colour = "white", linewidth = 0.2)
+  fill <- ggplot2::scale_fill_manual(values = c(Observed = plot_colours[["muted"]]))
   ggplot2::ggplot(classes) +
-    (if (fitted) observed) +
+    (if (fitted) list(observed, fill)) +
     ggplot2::geom_line(ggplot2::aes(.data$dbh, .data$stable, colour = "Stable"), linewidth = 0.8) +
-    ggplot2::scale_fill_manual(values = c(Observed = plot_colours[["muted"]])) +
     ggplot2::scale_colour_manual(values = c(Stable = plot_colours[["model"]])) +
     ggplot2::facet_wrap(ggplot2::vars(.data$species), scales = "free") +
     ggplot2::labs(x = "Diameter (cm)", y = "Share of stems", fill = NULL, colour = NULL) +
