@@ -33,28 +33,38 @@ compare <- function(what, a, b, unit = "s") {
 }
 
 plain <- tempfile(fileext = ".csv")
-tenth <- tempfile(fileext = ".csv")
+tenfold <- tempfile(fileext = ".csv")
 rows <- fread(cmd = paste("gzip -dc", shQuote(packed)), colClasses = "character", na.strings = "")
 data.table::fwrite(rows, plain)
-plots <- unique(rows$ID_PE)
-data.table::fwrite(rows[rows$ID_PE %in% plots[seq(1, length(plots), 10)], ], tenth)
-rm(rows)
+plots <- rows$ID_PE
+for (copy in 0:9) {
+  rows$ID_PE <- paste0(plots, copy)
+  data.table::fwrite(rows, tenfold, append = copy > 0)
+}
+rm(rows, plots)
 
 whole <- measure(function() read(plain))
-part <- measure(function() read(tenth))
+bare <- measure(function() fread(plain))[["seconds"]]
+unpacking <- measure(function() read(packed))[["seconds"]]
+# fread() opens a gzip file only through R.utils.
+if (nzchar(system.file(package = "R.utils"))) {
+  compare("census_read() / fread(), gzip", unpacking, measure(\() fread(packed))[["seconds"]])
+}
 compare(
-  "census_read() / fread(), gzip", measure(function() read(packed))[["seconds"]],
+  "census_read() / fread(), piped from gzip", unpacking,
   measure(function() fread(cmd = paste("gzip -dc", shQuote(packed))))[["seconds"]]
 )
-compare(
-  "census_read() / fread(), uncompressed", whole[["seconds"]],
-  measure(function() fread(plain))[["seconds"]]
-)
-compare("All plots / a tenth of them, time", whole[["seconds"]], part[["seconds"]])
-compare("All plots / a tenth of them, memory", whole[["peak"]], part[["peak"]], "MB")
+compare("census_read() / fread(), uncompressed", whole[["seconds"]], bare)
 
 census <- read(plain)
 compare(
   "census_intervals() / census_read()", measure(function() census_intervals(census))[["seconds"]],
   whole[["seconds"]]
 )
+rm(census)
+
+# Last, because the heap that it leaves would spare the others their garbage collections.
+large <- measure(function() read(tenfold))
+compare("Ten copies of the plots / one, time", large[["seconds"]], whole[["seconds"]])
+compare("Ten copies of the plots / one, memory", large[["peak"]], whole[["peak"]], "MB")
+compare("The same for fread() alone, time", measure(function() fread(tenfold))[["seconds"]], bare)
