@@ -56,8 +56,9 @@ inline Estimate fit_zero_inflated(const CountDesign& design, const Vector& offse
   };
   Estimate fit = maximise(evaluate, start, tolerance, 300);
   const Index q = design.zero.rows();
-  const Vector moved = (design.zero.transpose() * fit.last_step.tail(q)).cwiseAbs() +
-                       (design.count.transpose() * fit.last_step.head(start.size() - q)).cwiseAbs();
+  Vector moved = (design.count.transpose() * fit.last_step.head(start.size() - q)).cwiseAbs();
+  // Eigen's product reads through the null pointer of an empty matrix.
+  if (q > 0) moved += (design.zero.transpose() * fit.last_step.tail(q)).cwiseAbs();
   if (fit.outcome == Outcome::kConverged && moved.maxCoeff() > 0.5) {
     fit.outcome = Outcome::kUnbounded;
   }
