@@ -241,10 +241,6 @@ species_chains_cpp <- function(job, core, prior, centre, classes, warmup, iterat
     .Call(`_standmatrix_species_chains_cpp`, job, core, prior, centre, classes, warmup, iterations, seed)
 }
 
-accelerated_em_cpp <- function(start, step, normalise, iterations, tolerance) {
-    .Call(`_standmatrix_accelerated_em_cpp`, start, step, normalise, iterations, tolerance)
-}
-
 markov_limit_cpp <- function(p, initial) {
     .Call(`_standmatrix_markov_limit_cpp`, p, initial)
 }
@@ -255,5 +251,9 @@ stream_draws_cpp <- function(job, seed, purpose, n, normal) {
 
 tally_cpp <- function(x, row, column, rows, columns) {
     .Call(`_standmatrix_tally_cpp`, x, row, column, rows, columns)
+}
+
+match_plot_years_cpp <- function(plot, year, plots, years) {
+    .Call(`_standmatrix_match_plot_years_cpp`, plot, year, plots, years)
 }
 

@@ -79,15 +79,6 @@ spread_covariates <- function(covariates, key, count, label, arg, reading) {
   lapply(covariates, `[`, match(seq_len(count), key))
 }
 
-# A number for each plot and year, comparable between the two tables.
-match_plot_years <- function(plot, year, plots, years) {
-  key <- function(p, y) {
-    year_code <- map_distinct(y, function(values) match(values, years))
-    data.table::chmatch(p, plots) * (length(years) + 1) + year_code
-  }
-  match(key(plot, year), key(plots, years), incomparables = NA)
-}
-
 # The visit that each listed row refers to: by its year, or by the span of the visit's dates.
 match_listed_visits <- function(listed, visits, dated, reading) {
   at <- match_plot_years(listed$plot, listed$year, visits$plot, visits$year)

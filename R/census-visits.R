@@ -33,11 +33,9 @@ tree_covariates <- function(x, visits, visit, settings) {
 
 # The stored visit of each row of `x`, NA if there is none.
 locate_visits <- function(x, visits) {
-  plot <- distinct_values(x$plot)
-  found <- encode_pairs_cpp(plot$code, encode_values_cpp(x$year)$code)
-  ids <- if (is.character(plot$values)) plot$values else as_text(plot$values)
-  at <- match_plot_years(ids[plot$code[found$first]], x$year[found$first], visits$plot, visits$year)
-  at[found$code]
+  plot <- if (is.character(x$plot)) x$plot else map_distinct(x$plot, as_text)
+  year <- if (is.numeric(x$year)) x$year else visits$year[match(x$year, visits$year)]
+  match_plot_years(plot, year, visits$plot, visits$year)
 }
 
 # Rows that were added or relabelled after reading bring visits of their own.

@@ -13,10 +13,5 @@ block_position <- function(model, block, dbh) {
 
 # The `row` of each live tree at one of `visits`, and the number of that `visit`.
 live_rows <- function(census, visits) {
-  if (anyDuplicated(visits$plot) == 0) {
-    return(live_rows_cpp(census$plot, census$year, census$status, visits$plot, visits$year))
-  }
-  visit <- match_rows(census, visits, c("plot", "year"))
-  row <- which(!is.na(visit) & census$status == "alive")
-  list(row = row, visit = visit[row])
+  live_rows_cpp(census$plot, census$year, census$status, visits$plot, visits$year)
 }

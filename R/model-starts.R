@@ -95,7 +95,7 @@ visit_trees <- function(model, census, visits) {
   list(
     visit = live$visit, species = species, dbh = dbh, weight = census$weight[rows],
     # A tree that shrank below the threshold is still part of the stand.
-    position = class_position(model, species, pmax(dbh, census_min_dbh(census) %||% 0))
+    position = class_position(model, species, pmax.int(dbh, census_min_dbh(census) %||% 0))
   )
 }
 

@@ -23,7 +23,7 @@ rate_data <- function(census, variables = character(), groups = NULL, call = cal
     plot_id = group_ids(list(visits$plot))[starts], .visit = sorted[starts],
     .end = visits$year[starts + 1]
   ))
-  intervals$period <- period_of(intervals, periods)
+  intervals$period <- match_plot_years(intervals$plot, intervals$year, periods$plot, periods$year)
   intervals$plot_id <- periods$plot_id[intervals$period]
   intervals$tree_id <- group_ids(intervals[c("plot_id", "tree")])
   # Dates give a period its true length, which the visits' years only round.
@@ -39,17 +39,6 @@ rate_data <- function(census, variables = character(), groups = NULL, call = cal
   data <- add_variables(data, census, visits, starts, setdiff(variables, indices))
   if (length(indices) > 0) data <- add_indices(data, census, visits, starts, indices, groups)
   if (model && census_thresholds_differ(census)) raise_threshold(data, data$min_dbh) else data
-}
-
-# The row of `periods` in which each interval lies. Looking up one number is several times faster
-# than a join on the plots' names.
-period_of <- function(intervals, periods) {
-  years <- unique(periods$year)
-  key <- function(rows) {
-    plot <- data.table::chmatch(rows$plot, periods$plot)
-    plot * as.numeric(length(years)) + match(rows$year, years)
-  }
-  match(key(intervals), key(periods))
 }
 
 # How much a tree counts, in mortality and as a parent alike. One that was cut lived until then,

@@ -38,7 +38,7 @@ annual_losses <- function(trees, group = rep(1L, nrow(trees)), groups = 1) {
   mortality <- group_mortality(died, trees$years, trees$weight * trees$at_risk, group, groups)
   harvest <- 0 * mortality
   if (any(cut)) {
-    weight <- trees$weight * pmax(trees$at_risk, cut)
+    weight <- trees$weight * replace(trees$at_risk, cut, 1)
     gone <- group_mortality(died | cut, trees$years, weight, group, groups)
     felled <- tabulate(group[cut], groups) > 0
     harvest[felled] <- (1 - (1 - gone) / (1 - mortality))[felled]

@@ -38,15 +38,15 @@ in_range <- function(x, min, max, open) {
 # One finite number. `open` excludes the bounds themselves.
 check_number <- function(x, min = -Inf, max = Inf, open = FALSE, whole = FALSE, null = FALSE,
                          arg = caller_arg(x), call = caller_env()) {
-  expected <- paste0(
-    if (whole) "one whole number" else "one number", describe_range(min, max, open)
-  )
-  if (missing(x)) abort_argument(expected = expected, arg = arg, call = call)
+  expected <- function() {
+    paste0(if (whole) "one whole number" else "one number", describe_range(min, max, open))
+  }
+  if (missing(x)) abort_argument(expected = expected(), arg = arg, call = call)
   if (null && is.null(x)) {
     return(invisible(x))
   }
   if (!is.numeric(x) || length(x) != 1 || !in_range(x, min, max, open) || (whole && x %% 1 != 0)) {
-    abort_argument(x, expected, arg, call)
+    abort_argument(x, expected(), arg, call)
   }
   invisible(x)
 }

@@ -17,6 +17,11 @@ match_rows <- function(x, table, by) {
   keys(table)[keys(x), on = by, which = TRUE, mult = "first"]
 }
 
+# The first place in `plots` and `years` that has each `plot` and `year`. NA matches nothing.
+match_plot_years <- function(plot, year, plots, years) {
+  match_plot_years_cpp(as.character(plot), as.numeric(year), as.character(plots), as.numeric(years))
+}
+
 # A number from 1 for each distinct row of a list of columns, in sorted order.
 group_ids <- function(columns) {
   local_table_threads()

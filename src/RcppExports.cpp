@@ -777,20 +777,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// accelerated_em_cpp
-Rcpp::List accelerated_em_cpp(const Rcpp::NumericMatrix& start, const Rcpp::Function& step, const Rcpp::Function& normalise, int iterations, double tolerance);
-RcppExport SEXP _standmatrix_accelerated_em_cpp(SEXP startSEXP, SEXP stepSEXP, SEXP normaliseSEXP, SEXP iterationsSEXP, SEXP toleranceSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type start(startSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::Function& >::type step(stepSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::Function& >::type normalise(normaliseSEXP);
-    Rcpp::traits::input_parameter< int >::type iterations(iterationsSEXP);
-    Rcpp::traits::input_parameter< double >::type tolerance(toleranceSEXP);
-    rcpp_result_gen = Rcpp::wrap(accelerated_em_cpp(start, step, normalise, iterations, tolerance));
-    return rcpp_result_gen;
-END_RCPP
-}
 // markov_limit_cpp
 Rcpp::List markov_limit_cpp(const Rcpp::NumericMatrix& p, const Rcpp::NumericVector& initial);
 RcppExport SEXP _standmatrix_markov_limit_cpp(SEXP pSEXP, SEXP initialSEXP) {
@@ -827,6 +813,19 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
     Rcpp::traits::input_parameter< int >::type columns(columnsSEXP);
     rcpp_result_gen = Rcpp::wrap(tally_cpp(x, row, column, rows, columns));
+    return rcpp_result_gen;
+END_RCPP
+}
+// match_plot_years_cpp
+Rcpp::IntegerVector match_plot_years_cpp(const Rcpp::CharacterVector& plot, const Rcpp::NumericVector& year, const Rcpp::CharacterVector& plots, const Rcpp::NumericVector& years);
+RcppExport SEXP _standmatrix_match_plot_years_cpp(SEXP plotSEXP, SEXP yearSEXP, SEXP plotsSEXP, SEXP yearsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type plot(plotSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type year(yearSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type plots(plotsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type years(yearsSEXP);
+    rcpp_result_gen = Rcpp::wrap(match_plot_years_cpp(plot, year, plots, years));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -892,10 +891,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_standmatrix_moran_cpp", (DL_FUNC) &_standmatrix_moran_cpp, 4},
     {"_standmatrix_species_mixture_cpp", (DL_FUNC) &_standmatrix_species_mixture_cpp, 7},
     {"_standmatrix_species_chains_cpp", (DL_FUNC) &_standmatrix_species_chains_cpp, 8},
-    {"_standmatrix_accelerated_em_cpp", (DL_FUNC) &_standmatrix_accelerated_em_cpp, 5},
     {"_standmatrix_markov_limit_cpp", (DL_FUNC) &_standmatrix_markov_limit_cpp, 2},
     {"_standmatrix_stream_draws_cpp", (DL_FUNC) &_standmatrix_stream_draws_cpp, 5},
     {"_standmatrix_tally_cpp", (DL_FUNC) &_standmatrix_tally_cpp, 5},
+    {"_standmatrix_match_plot_years_cpp", (DL_FUNC) &_standmatrix_match_plot_years_cpp, 4},
     {NULL, NULL, 0}
 };
 

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "model.h"
+#include "utils_parallel.h"
 
 namespace sm = standmatrix;
 
@@ -35,12 +36,6 @@ sm::Matrix checked_rates(const sm::Model& model, const sm::CountData& data, sm::
   return rates;
 }
 
-sm::Monitor interruptible() {
-  return sm::Monitor([](const sm::Monitor& monitor) {
-    if (monitor.done() % 8 == 0) Rcpp::checkUserInterrupt();
-  });
-}
-
 // A model whose tables follow the parameters, as count_problem() in R describes it.
 struct Problem {
   sm::Model model;
@@ -70,7 +65,7 @@ Rcpp::List count_loglik_cpp(const Rcpp::List& engine, const Rcpp::List& pairs, b
   const sm::CountData data = to_counts(pairs, model);
   sm::Matrix clamped;
   const sm::Matrix rates = checked_rates(model, data, &clamped);
-  sm::Monitor monitor = interruptible();
+  sm::Monitor monitor = glue::interruptible();
   const sm::Vector loglik =
       sm::CountSeries(model, data, rates, false).log_likelihood(exact, nullptr, monitor);
   return Rcpp::List::create(Rcpp::Named("loglik") = glue::from_vector(loglik),
@@ -84,7 +79,7 @@ Rcpp::NumericMatrix count_score_cpp(const Rcpp::List& problem, const Rcpp::Numer
   const Problem at(problem, glue::to_vector(values));
   const auto method = Rcpp::as<std::string>(problem["method"]);
   const sm::CountSeries series(at.model, at.data, at.rates, true);
-  sm::Monitor monitor = interruptible();
+  sm::Monitor monitor = glue::interruptible();
   sm::Matrix by_rate;
   sm::Matrix result(at.data.size(), values.size() + 1);
   if (method == "quasi") {
@@ -111,7 +106,7 @@ Rcpp::NumericMatrix count_rates_cpp(const Rcpp::List& problem, const Rcpp::Numer
 // [[Rcpp::export(rng = false)]]
 Rcpp::List marginal_information_cpp(const Rcpp::List& problem, const Rcpp::NumericVector& values) {
   const Problem at(problem, glue::to_vector(values));
-  sm::Monitor monitor = interruptible();
+  sm::Monitor monitor = glue::interruptible();
   const auto [information, variance] =
       sm::CountSeries(at.model, at.data, at.rates, true).marginal_information(at.slopes, monitor);
   return Rcpp::List::create(Rcpp::Named("information") = glue::from_matrix(information),

@@ -32,11 +32,14 @@ std::array<sm::Index, sm::kPartCount> to_sizes(const Rcpp::IntegerVector& sizes)
   return {sizes[0], sizes[1], sizes[2], sizes[3]};
 }
 
-// `slot` and `unit` count from 1. An entry whose unit is 0 or NA is not resampled.
+// An entry whose unit is 0 or NA is not resampled.
 sm::Tally to_tally(const Rcpp::List& tally) {
-  const sm::IntVector slot = glue::to_int_vector(tally["slot"]).array() - 1;
-  const sm::IntVector unit = glue::to_int_vector(tally["unit"]).array().max(0) - 1;
-  return {Rcpp::as<int>(tally["size"]), slot, unit, to_vector(tally["value"])};
+  const Rcpp::IntegerVector slot = tally["slot"], unit = tally["unit"];
+  const Rcpp::NumericVector value = tally["value"];
+  if (slot.size() != value.size() || unit.size() != value.size()) {
+    Rcpp::stop("A tally needs equal lengths.");
+  }
+  return {Rcpp::as<int>(tally["size"]), value.size(), slot.begin(), unit.begin(), value.begin()};
 }
 
 }  // namespace
@@ -51,18 +54,14 @@ Rcpp::List fit_proportion_cpp(const Rcpp::List& part, const Rcpp::NumericVector&
 // The same tally with fewer entries, for units that are all resampled.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List merge_tally_cpp(const Rcpp::List& tally) {
-  const sm::Tally merged = to_tally(tally);
   std::vector<int> slots;
   std::vector<int> units;
   std::vector<double> values;
-  int slot = 0;
-  for (const auto& entries : merged.entries()) {
-    slots.insert(slots.end(), entries.size(), ++slot);
-    for (const sm::Tally::Entry& entry : entries) {
-      units.push_back(entry.unit + 1);
-      values.push_back(entry.value);
-    }
-  }
+  to_tally(tally).each([&](int slot, int unit, double value) {
+    slots.push_back(slot);
+    units.push_back(unit);
+    values.push_back(value);
+  });
   return Rcpp::List::create(Rcpp::Named("slot") = slots, Rcpp::Named("unit") = units,
                             Rcpp::Named("value") = values);
 }
@@ -93,13 +92,12 @@ Rcpp::List refit_cpp(const Rcpp::List& job, const Rcpp::List& problem, int repli
   const sm::Index count = std::min(work.count() * sm::kBatch, replicates - first);
   sm::Matrix parameters(Rcpp::as<int>(problem["parameters"]), count);
   std::vector<int> states(count);
-  work.run([&](sm::Index slot, int /*worker*/, sm::Monitor& /*monitor*/) {
+  std::vector<sm::UnitCounts> scratch(work.threads());
+  work.run([&](sm::Index slot, int worker, sm::Monitor& /*monitor*/) {
     const sm::Index begin = slot * sm::kBatch;
     const sm::Index rows = std::min(sm::kBatch, count - begin);
-    sm::Batch counts = sm::Batch::Zero(sm::kBatch, units);
-    for (sm::Index row = 0; row < rows; ++row) {
-      counts.row(row) = sm::replicate_counts(units, key, first + begin + row, groups);
-    }
+    sm::UnitCounts& counts = scratch[worker];
+    counts.draw(units, key, first + begin, rows, groups);
     std::array<sm::Batch, sm::kPartCount> batches;
     for (std::size_t i = 0; i < tallies.size(); ++i) batches[i] = tallies[i].sums(counts);
     for (sm::Index row = 0; row < rows; ++row) {
@@ -130,8 +128,9 @@ int batch_size_cpp() { return sm::kBatch; }
 // The counts of one replicate, for estimators that are refitted in R.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector replicate_counts_cpp(int units, double seed, int item, int groups) {
-  return glue::from_vector(
-      sm::replicate_counts(units, static_cast<std::uint64_t>(seed), item - 1, groups));
+  sm::UnitCounts counts;
+  counts.draw(units, static_cast<std::uint64_t>(seed), item - 1, 1, groups);
+  return glue::from_vector(counts.real().row(0));
 }
 
 // For each item's column of parameters: lambda per year, and 1 if upgrowth was capped. With

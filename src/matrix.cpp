@@ -8,7 +8,7 @@
 #include <tuple>
 #include <vector>
 
-#include "utils_convert.h"
+#include "utils_parallel.h"
 
 namespace sm = standmatrix;
 
@@ -24,8 +24,6 @@ sm::BandedPopulation to_banded(const Rcpp::List& from) {
   }
   return banded;
 }
-
-void allow_interrupt(const sm::Monitor& /*monitor*/) { Rcpp::checkUserInterrupt(); }
 
 }  // namespace
 
@@ -56,7 +54,7 @@ Rcpp::List usher_eigen_cpp(const Rcpp::NumericVector& stasis, const Rcpp::Numeri
 
 // [[Rcpp::export(rng = false)]]
 double banded_lambda_cpp(const Rcpp::List& bands) {
-  sm::Monitor monitor(allow_interrupt);
+  sm::Monitor monitor = glue::interruptible();
   return to_banded(bands).lambda(monitor);
 }
 
@@ -100,7 +98,7 @@ Rcpp::List hidden_steps_cpp(const Rcpp::NumericMatrix& start, const Rcpp::Intege
   for (const auto& [key, total] : alike) {
     moves.push_back({std::get<1>(key), std::get<2>(key), std::get<0>(key), total});
   }
-  sm::Monitor monitor(allow_interrupt);
+  sm::Monitor monitor = glue::interruptible();
   sm::HiddenSteps problem(moves, start.nrow(), monitor);
   const sm::EmResult fit =
       sm::accelerated_em(problem, glue::to_matrix(start), kMostIterations, tolerance, monitor);

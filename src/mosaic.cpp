@@ -51,8 +51,6 @@ Matrix read_draw(const Rcpp::NumericMatrix& draws, Index draw, Index states) {
   return table;
 }
 
-void check_interrupt(const Monitor& /*monitor*/) { Rcpp::checkUserInterrupt(); }
-
 // Gives each cohort the area that it might have had in another sample of as many plots, by the
 // Bayesian bootstrap (Rubin 1981). The total stays as it is.
 void resample_cohorts(const Vector& plots, Stream& stream, std::vector<Cohort>& cohorts) {
@@ -104,7 +102,7 @@ Rcpp::NumericVector mosaic_start_cpp(const Rcpp::NumericMatrix& shape, double se
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List mosaic_geometry_cpp(const Rcpp::List& data, const Rcpp::NumericMatrix& draws) {
-  Monitor monitor(check_interrupt);
+  Monitor monitor = glue::interruptible();
   const auto geometry =
       standmatrix::mosaic_geometry(read_mosaic(data), glue::to_matrix(draws), monitor);
   return Rcpp::List::create(Rcpp::Named("scale") = glue::from_vector(geometry.scale),
@@ -183,7 +181,7 @@ Rcpp::NumericMatrix mosaic_forecast_cpp(const Rcpp::NumericMatrix& draws, int st
   Rcpp::NumericMatrix out(static_cast<int>(ends),
                           static_cast<int>(reports.size() * landscapes * draws.nrow()));
   double* next = out.begin();
-  Monitor monitor(check_interrupt);
+  Monitor monitor = glue::interruptible();
   for (Index draw = 0; draw < draws.nrow(); ++draw) {
     const Matrix table = read_draw(draws, draw, states);
     const standmatrix::MosaicForecast forecast(table, planned);
@@ -205,7 +203,7 @@ Rcpp::List mosaic_limit_cpp(const Rcpp::NumericMatrix& draws, const Rcpp::Numeri
   Matrix shares(draws.nrow(), start.size());
   Vector steps(draws.nrow());
   Vector classes(draws.nrow());
-  Monitor monitor(check_interrupt);
+  Monitor monitor = glue::interruptible();
   for (int draw = 0; draw < draws.nrow(); ++draw) {
     const Matrix p = read_draw(draws, draw, start.size());
     const standmatrix::MarkovLimit limit = standmatrix::markov_limit(p, start, monitor);

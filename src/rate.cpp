@@ -26,10 +26,12 @@ Rcpp::NumericVector group_mortality_cpp(const Rcpp::NumericVector& dead,
                                         const Rcpp::IntegerVector& group, int groups) {
   std::vector<std::map<double, double>> deaths(groups);
   std::vector<double> lived(groups);
-  for (R_xlen_t i = 0; i < time.size(); ++i) {
-    if (group[i] == NA_INTEGER) continue;
-    lived.at(group[i] - 1) += alive[i] * time[i];
-    if (dead[i] > 0) deaths[group[i] - 1][time[i]] += dead[i];
+  const double *dying = dead.begin(), *living = alive.begin(), *span = time.begin();
+  const int* const own = group.begin();
+  for (R_xlen_t i = 0, size = time.size(); i < size; ++i) {
+    if (own[i] == NA_INTEGER) continue;
+    lived.at(own[i] - 1) += living[i] * span[i];
+    if (dying[i] > 0) deaths[own[i] - 1][span[i]] += dying[i];
   }
   Rcpp::NumericVector result(groups);
   for (int g = 0; g < groups; ++g) {

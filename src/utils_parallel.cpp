@@ -54,7 +54,23 @@ class Queue : public RcppParallel::Worker {
   std::exception_ptr error_;
 };
 
+// A monitor that does `act` at the ticks of this thread, but no more often than is worth while.
+Monitor polling(const std::function<void(Monitor&)>& act) {
+  return Monitor([act, owner = std::this_thread::get_id(),
+                  last = std::chrono::steady_clock::now()](Monitor& self) mutable {
+    if (std::this_thread::get_id() != owner) return;
+    const auto now = std::chrono::steady_clock::now();
+    if (now - last < kPollInterval) return;
+    last = now;
+    act(self);
+  });
+}
+
 }  // namespace
+
+Monitor interruptible() {
+  return polling([](const Monitor& /*monitor*/) { Rcpp::checkUserInterrupt(); });
+}
 
 Job::Job(const Rcpp::List& job)
     : first_(Rcpp::as<int>(job["first"]) - 1),
@@ -70,13 +86,7 @@ void Job::run(const Task& task, double ticks_per_item) const {
   };
 
   if (threads_ == 1 || count_ <= 1) {
-    auto last = std::chrono::steady_clock::now();
-    Monitor monitor([&](const Monitor& self) {
-      const auto now = std::chrono::steady_clock::now();
-      if (now - last < kPollInterval) return;
-      last = now;
-      report(self);
-    });
+    Monitor monitor = polling(report);
     for (Index slot = 0; slot < count_; ++slot) {
       task(slot, 0, monitor);
       monitor.tick();
@@ -84,20 +94,26 @@ void Job::run(const Task& task, double ticks_per_item) const {
     return;
   }
 
-  // R's thread only waits, so that it stays free to draw progress and to notice Ctrl-C.
-  Monitor monitor;
+  // R's thread is the first worker, and the one that draws progress and notices Ctrl-C. Were it
+  // only to wait, the others would often start on one core.
+  std::exception_ptr interruption;
+  const auto watch = [&](Monitor& monitor) {
+    try {
+      if (!interruption) report(monitor);
+    } catch (...) {
+      interruption = std::current_exception();
+      monitor.cancel();
+    }
+  };
+  Monitor monitor = polling(watch);
   Queue queue(count_, task, monitor);
-  std::future<void> work = std::async(std::launch::async, [&] {
-    RcppParallel::parallelFor(0, static_cast<std::size_t>(threads_), queue, 1, threads_);
+  std::future<void> others = std::async(std::launch::async, [&] {
+    RcppParallel::parallelFor(1, static_cast<std::size_t>(threads_), queue, 1, threads_ - 1);
   });
-  try {
-    while (work.wait_for(kPollInterval) != std::future_status::ready) report(monitor);
-  } catch (...) {
-    monitor.cancel();
-    work.wait();
-    throw;
-  }
-  work.get();
+  queue(0, 1);
+  while (others.wait_for(kPollInterval) != std::future_status::ready) watch(monitor);
+  others.get();
+  if (interruption) std::rethrow_exception(interruption);
   queue.rethrow();
 }
 

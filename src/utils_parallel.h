@@ -11,6 +11,9 @@
 
 namespace glue {
 
+// For work on R's own thread: its ticks let Ctrl-C through.
+standmatrix::Monitor interruptible();
+
 // A consecutive share of the work items, as run_jobs() in R describes it.
 class Job {
  public:

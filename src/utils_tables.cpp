@@ -1,5 +1,7 @@
 #include <Rcpp/Lightest>
 
+#include "utils_visits.h"
+
 // Sums of `x` by row and column, both counted from 1. A value whose row is NA is passed over. With
 // no `column`, all values are in the first.
 // [[Rcpp::export(rng = false)]]
@@ -24,4 +26,24 @@ Rcpp::NumericMatrix tally_cpp(const Rcpp::NumericVector& x, const Rcpp::IntegerV
     cells[(j - 1) * rows + down[i] - 1] += value[i];
   }
   return sums;
+}
+
+// For each plot and year, the first place that has them in `plots` and `years`, or NA.
+// [[Rcpp::export(rng = false)]]
+Rcpp::IntegerVector match_plot_years_cpp(const Rcpp::CharacterVector& plot,
+                                         const Rcpp::NumericVector& year,
+                                         const Rcpp::CharacterVector& plots,
+                                         const Rcpp::NumericVector& years) {
+  const R_xlen_t size = plot.size();
+  if (year.size() != size) Rcpp::stop("The columns differ in length.");
+  glue::VisitTable visits(plots, years);
+  Rcpp::IntegerVector result(Rcpp::no_init(size));
+  const SEXP* const plot_of = STRING_PTR_RO(plot);
+  const double* const year_of = year.begin();
+  int* const places = result.begin();
+  for (R_xlen_t i = 0; i < size; ++i) {
+    const int visit = visits.find(plot_of[i], year_of[i]);
+    places[i] = visit < 0 ? NA_INTEGER : visit + 1;
+  }
+  return result;
 }

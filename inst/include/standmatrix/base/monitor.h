@@ -17,8 +17,8 @@ struct Cancelled : std::exception {
 class Monitor {
  public:
   Monitor() = default;
-  // `poll` runs at every tick, for work done on the waiting thread itself.
-  explicit Monitor(std::function<void(const Monitor&)> poll) : poll_(std::move(poll)) {}
+  // `poll` runs at every tick, on the thread that ticks.
+  explicit Monitor(std::function<void(Monitor&)> poll) : poll_(std::move(poll)) {}
 
   // Records finished units of work, and throws if the work should stop.
   void tick(std::uint64_t units = 1) {
@@ -31,7 +31,7 @@ class Monitor {
   std::uint64_t done() const { return done_.load(std::memory_order_relaxed); }
 
  private:
-  std::function<void(const Monitor&)> poll_;
+  std::function<void(Monitor&)> poll_;
   std::atomic<std::uint64_t> done_{0};
   std::atomic<bool> cancelled_{false};
 };

@@ -5,6 +5,7 @@
 #include <standmatrix/base/types.h>
 
 #include <cmath>
+#include <limits>
 
 namespace standmatrix {
 
@@ -21,6 +22,7 @@ struct Likelihood {
   double value = 0;
   Vector score;
   Matrix information;  // only its lower triangle is filled
+  bool valued = true;  // if not, `value` will not be read
 
   void reset(Index size) {
     value = 0;
@@ -110,6 +112,26 @@ Estimate maximise(const Evaluate& evaluate, const Vector& start, double toleranc
   }
   fit.log_likelihood = at.value;
   return fit;
+}
+
+// The same for a concave likelihood and a start near its maximum, as that of a replicate is. While
+// full steps close in quickly none needs halving, and so no value is needed.
+template <typename Evaluate>
+Estimate maximise_nearby(const Evaluate& evaluate, const Vector& start, double tolerance) {
+  Estimate fit{start, Vector::Zero(start.size()), 0, Outcome::kConverged};
+  Likelihood at;
+  at.valued = false;
+  for (double before = std::numeric_limits<double>::infinity();;) {
+    at.reset(start.size());
+    evaluate(fit.parameters, at);
+    if (!solve_information(at, fit.last_step)) break;
+    const double gain = fit.last_step.dot(at.score);
+    if (!(gain < before / 2)) break;
+    fit.parameters += fit.last_step;
+    if (gain < tolerance) return fit;
+    before = gain;
+  }
+  return maximise(evaluate, start, tolerance);
 }
 
 }  // namespace standmatrix

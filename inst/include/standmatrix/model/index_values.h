@@ -2,6 +2,7 @@
 #ifndef STANDMATRIX_MODEL_INDEX_VALUES_H_
 #define STANDMATRIX_MODEL_INDEX_VALUES_H_
 
+#include <standmatrix/model/in_pairs.h>
 #include <standmatrix/model/larger_trees.h>
 #include <standmatrix/model/model.h>
 #include <standmatrix/model/shannon_index.h>
@@ -50,7 +51,8 @@ class IndexValues {
 
   void update(const ConstVectorRef& stems, double* values) {
     if (!any_) return;
-    const double basal_area = values[at_[kBasalArea]] = area_.dot(stems) + others_.basal_area;
+    const double basal_area = values[at_[kBasalArea]] =
+        quick_dot(area_.data(), stems.data(), stems.size()) + others_.basal_area;
     if (used_[kStems] || used_[kMeanDbh]) {
       const double count = values[at_[kStems]] = stems.sum() + others_.stems;
       values[at_[kMeanDbh]] = count > 0 && basal_area > 0 ? diameter(basal_area / count) : 0;

@@ -107,10 +107,12 @@ class MosaicGibbs {
     Vector factors(n);
     for (Index to = 0; to < n; ++to) {
       factors = onward.col(to);
-      untreated_.split(&counts(0, to), factors, stream, [&](Index from, Index way, Index count) {
-        first(from, way) += count;
-        second(way, to) += count;
-      });
+      const auto take = [n, before = first.data(), after = &second(0, to)](Index from, Index way,
+                                                                           Index count) {
+        before[from + n * way] += count;
+        after[way] += count;
+      };
+      untreated_.split(&counts(0, to), factors, stream, take);
     }
     // A treated pair has n ways in which the second half has no activity. In the other ways it has
     // the last activity, after any end of the first half.

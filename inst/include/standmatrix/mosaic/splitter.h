@@ -4,6 +4,7 @@
 
 #include <standmatrix/base/random.h>
 #include <standmatrix/base/types.h>
+#include <standmatrix/mosaic/edge_counter.h>
 
 #include <array>
 #include <cstdint>
@@ -14,7 +15,8 @@
 namespace standmatrix {
 
 // Multinomial draws for many rows at once, whose cost is bounded however many the trials. A
-// category that expects many takes one binomial draw, and the other trials are placed one by one.
+// category that expects many takes one binomial draw, and the other trials are placed together
+// or, where they are few beside the categories, one by one.
 class CountSplitter {
  public:
   CountSplitter(Index rows, Index categories)
@@ -23,7 +25,10 @@ class CountSplitter {
         table_(Matrix::Zero(rows_, categories)),
         sums_(categories, rows_),
         heavy_(categories),
-        rest_(categories) {
+        rest_(categories),
+        edges_(categories),
+        together_(categories <= EdgeCounter::kMostCategories),
+        worth_binomial_(together_ ? 40 : 8) {
     for (Index left = categories; left > 1; left -= left / 2) halves_.push_back(left / 2);
   }
 
@@ -39,16 +44,23 @@ class CountSplitter {
       Index left = trials[row];
       if (left == 0) continue;
       if (row >= summed) summed = sum_lanes(row - row % kLanes, factors);
-      if (left > kWorthTrying) left = split_heavy(row, left, factors, stream, take);
-      if (left > 0) split_singly(row, left, stream, take);
+      if (left > 3 * worth_binomial_) left = split_heavy(row, left, factors, stream, take);
+      if (left == 0) continue;
+      if (!(sums_(factors.size() - 1, row) > kLeastSum)) {
+        throw std::domain_error("An observed move has no probability.");
+      }
+      if (together_ && 4 * left > factors.size() && left <= EdgeCounter::kMostTrials) {
+        edges_.split(&sums_(0, row), left, stream,
+                     [row, take](Index category, Index count) { take(row, category, count); });
+      } else {
+        split_singly(row, left, stream, take);
+      }
     }
   }
 
  private:
   static constexpr Index kLanes = 4;
-  // The expected count above which one binomial draw is cheaper than placing trials one by one.
-  static constexpr double kWorthBinomial = 8;
-  static constexpr Index kWorthTrying = 20;
+  static constexpr double kLeastSum = 1e-300;
 
   // Positive doubles are in the order of their bits, which compare in fewer instructions.
   static std::uint64_t bits(double x) {
@@ -80,7 +92,8 @@ class CountSplitter {
                     const Take& take) {
     const Index size = factors.size();
     double* const sums = &sums_(0, row);
-    const double least = kWorthBinomial * sums[size - 1] / static_cast<double>(trials);
+    const double least =
+        static_cast<double>(worth_binomial_) * sums[size - 1] / static_cast<double>(trials);
     const auto weight = [&](Index k) { return table_(row, k) * factors[k]; };
     Index count = 0;
     double rest = 0;
@@ -103,12 +116,10 @@ class CountSplitter {
   }
 
   template <class Take>
-  void split_singly(Index row, Index trials, Stream& stream, const Take& take) const {
-    constexpr std::uint32_t kResolution = 1U << 31U;
+  void split_singly(Index row, Index trials, Stream& stream, Take take) const {
     const double* const sums = &sums_(0, row);
-    const double unit = sums[sums_.rows() - 1] / kResolution;
-    if (!(unit > 0)) throw std::domain_error("An observed move has no probability.");
-    const auto draw = [&] { return bits((stream.index(kResolution) + 1.0) * unit); };
+    const double unit = sums[sums_.rows() - 1] * 0x1p-32;
+    const auto draw = [&] { return bits((stream.words()() + 1.0) * unit); };
     // Binary searches for the first sum that reaches a draw, without branches to mispredict. Four
     // at a time overlap their waits.
     const auto advance = [](const double*& at, Index half, std::uint64_t drawn) {
@@ -140,6 +151,9 @@ class CountSplitter {
   std::vector<Index> halves_;
   std::vector<Index> heavy_;
   Vector rest_;
+  EdgeCounter edges_;
+  bool together_;
+  Index worth_binomial_;  // the expected count above which a binomial draw is the cheapest
 };
 
 }  // namespace standmatrix

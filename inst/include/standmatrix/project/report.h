@@ -3,6 +3,7 @@
 #define STANDMATRIX_PROJECT_REPORT_H_
 
 #include <standmatrix/base/types.h>
+#include <standmatrix/model/in_pairs.h>
 
 #include <cmath>
 #include <stdexcept>
@@ -29,7 +30,7 @@ struct Report {
       const Index size = bounds[g + 1] - bounds[g];
       const auto before = stems.segment(bounds[g], size);
       for (Index m = 0; m < weights.cols(); ++m) {
-        table(row, m) = weights.col(m).segment(bounds[g], size).dot(before) / area;
+        table(row, m) = quick_dot(&weights(bounds[g], m), before.data(), size) / area;
         if (!std::isfinite(table(row, m))) {
           throw std::domain_error("The stand has grown without bound. Use fewer years.");
         }

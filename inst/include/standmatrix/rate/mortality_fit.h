@@ -43,21 +43,15 @@ class MortalityFitter {
     return linear(Matrix::Ones(1, size()), start, tolerance);
   }
 
-  // An empty `start` asks for a search from scratch.
-  Estimate fit(const Vector& start, double tolerance) const {
-    if (start.size() > 0) return linear(cells_.design, start, tolerance);
-    return linear(cells_.design, flat(constant(tolerance).parameters[0]), tolerance);
+  // An empty `start` asks for a search from scratch. From a `nearby` one, the estimate comes
+  // without its log-likelihood.
+  Estimate fit(const Vector& start, double tolerance, bool nearby = false) const {
+    return linear(cells_.design, or_flat(start, tolerance), tolerance, nearby);
   }
 
   // Needs both deaths and survivors, since the prior leaves the intercept free.
-  Estimate penalised(const Vector& start, const Prior& prior, double tolerance) const {
-    const Matrix x = cells_.design.transpose();
-    const auto evaluate = [&](const Vector& coefficients, Likelihood& at) {
-      add_cells(x, coefficients, at);
-      prior.add(coefficients, at);
-    };
-    return maximise(evaluate, start.size() > 0 ? start : flat(constant(tolerance).parameters[0]),
-                    tolerance);
+  Estimate penalised(const Vector& start, const Prior& prior, double tolerance, bool nearby) const {
+    return search(cells_.design.transpose(), or_flat(start, tolerance), prior, tolerance, nearby);
   }
 
   // The coefficients that come closest to one logit for every cell.
@@ -86,12 +80,10 @@ class MortalityFitter {
     at.add(gradient, term.slope, term.observed);
   }
 
-  Estimate linear(const Matrix& design, const Vector& start, double tolerance) const {
+  Estimate linear(const Matrix& design, const Vector& start, double tolerance,
+                  bool nearby = false) const {
     const Matrix x = design.transpose();
-    const auto evaluate = [&](const Vector& coefficients, Likelihood& at) {
-      add_cells(x, coefficients, at);
-    };
-    Estimate fit = maximise(evaluate, start, tolerance);
+    Estimate fit = search(x, start, {}, tolerance, nearby);
     // Under separation the likelihood levels off while the logits keep moving.
     const Vector moved = linear_predictor(x, fit.last_step);
     const bool moving = ((dead_ + alive_).array() > 0 && moved.array().abs() > 0.01).any();
@@ -102,9 +94,24 @@ class MortalityFitter {
   }
 
  private:
+  Vector or_flat(const Vector& start, double tolerance) const {
+    return start.size() > 0 ? start : flat(constant(tolerance).parameters[0]);
+  }
+
   // `x` has a row for each cell.
+  Estimate search(const Matrix& x, const Vector& start, const Prior& prior, double tolerance,
+                  bool nearby) const {
+    const auto evaluate = [&](const Vector& coefficients, Likelihood& at) {
+      add_cells(x, coefficients, at);
+      prior.add(coefficients, at);
+    };
+    return nearby ? maximise_nearby(evaluate, start, tolerance)
+                  : maximise(evaluate, start, tolerance);
+  }
+
   void add_cells(const Matrix& x, const Vector& coefficients, Likelihood& at) const {
     const Vector logit = linear_predictor(x, coefficients);
+    if (!at.valued && (cells_.years.array() == 1).all()) return add_annual(x, logit, at);
     Vector slope = Vector::Zero(size());
     Vector curvature = Vector::Zero(size());
     AnnualMortality rate(0);
@@ -112,13 +119,21 @@ class MortalityFitter {
     for (Index i = 0; i < size(); ++i) {
       if (!occupied(i)) continue;
       if (logit[i] != rate.logit()) rate = AnnualMortality(logit[i]);
-      const MortalityTerm term = rate.term(cells_.years[i], dead_[i], alive_[i]);
+      const MortalityTerm term = rate.term(cells_.years[i], dead_[i], alive_[i], at.valued);
       value += term.value;
       slope[i] = term.slope;
       curvature[i] = term.observed;
     }
     at.value += value;
     add_rows(x, slope, curvature, at);
+  }
+
+  // Over single years it is a logistic regression, whose slopes come a vector at a time.
+  void add_annual(const Matrix& x, const Vector& logit, Likelihood& at) const {
+    Vector dying = logit.cwiseMax(-300.0);
+    dying = (1 + (-dying.array()).exp()).inverse();
+    const Vector expected = (dead_ + alive_).cwiseProduct(dying);
+    add_rows(x, dead_ - expected, expected - expected.cwiseProduct(dying), at);
   }
 
   const MortalityCells& cells_;

@@ -29,14 +29,15 @@ class AnnualMortality {
 
   double logit() const { return logit_; }
 
-  MortalityTerm term(double years, double dead, double alive) const {
+  // Unless `valued`, the term's value is left at 0, which saves a logarithm.
+  MortalityTerm term(double years, double dead, double alive, bool valued = true) const {
     const double hazard = years * hazard_;
     const double living = years == 1 ? living_ : std::exp(-hazard);
     const double dying = hazard < kSmall ? hazard * (1 - hazard / 2) : 1 - living;
     const double risk = years * dying_;
     const double ratio = risk * living / dying;
-    return {(dead > 0 ? dead * std::log(dying) : 0) - alive * hazard, dead * ratio - alive * risk,
-            (dead + alive) * risk * ratio,
+    return {valued ? (dead > 0 ? dead * std::log(dying) : 0) - alive * hazard : 0,
+            dead * ratio - alive * risk, (dead + alive) * risk * ratio,
             alive * risk * living_ + dead * ratio * std::max(ratio + risk - living_, 0.0)};
   }
 

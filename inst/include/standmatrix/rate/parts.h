@@ -29,12 +29,12 @@ struct MortalityPart {
     const MortalityFitter deaths = fitter(sums);
     const double tolerance = refit ? kRefitTolerance : kFullTolerance;
     if (cells.exponential) return ExponentialFitter(deaths, tolerance).fit(start);
-    if (precision.size() == 0) return deaths.fit(start, tolerance);
+    if (precision.size() == 0) return deaths.fit(start, tolerance, refit);
     if (!deaths.has_both_fates()) {
       const Vector level = deaths.flat(deaths.constant(tolerance).parameters[0]);
       return {level, Vector(), 0, Outcome::kConverged};
     }
-    return deaths.penalised(start, {precision, centre}, refit ? kCurveTolerance : tolerance);
+    return deaths.penalised(start, {precision, centre}, refit ? kCurveTolerance : tolerance, refit);
   }
 };
 
