@@ -41,6 +41,10 @@ merge_tally_cpp <- function(tally) {
     .Call(`_standmatrix_merge_tally_cpp`, tally)
 }
 
+size_tally_cpp <- function(dbh, weight, tree, width) {
+    .Call(`_standmatrix_size_tally_cpp`, dbh, weight, tree, width)
+}
+
 refit_cpp <- function(job, problem, replicates, seed, groups) {
     .Call(`_standmatrix_refit_cpp`, job, problem, replicates, seed, groups)
 }
@@ -185,8 +189,8 @@ fit_mortality_cpp <- function(part, sums) {
     .Call(`_standmatrix_fit_mortality_cpp`, part, sums)
 }
 
-group_mortality_cpp <- function(dead, alive, time, group, groups) {
-    .Call(`_standmatrix_group_mortality_cpp`, dead, alive, time, group, groups)
+group_mortality_cpp <- function(dead, time, weight, group, groups) {
+    .Call(`_standmatrix_group_mortality_cpp`, dead, time, weight, group, groups)
 }
 
 maximise_cpp <- function(likelihood, start, tolerance) {
@@ -255,5 +259,13 @@ tally_cpp <- function(x, row, column, rows, columns) {
 
 match_plot_years_cpp <- function(plot, year, plots, years) {
     .Call(`_standmatrix_match_plot_years_cpp`, plot, year, plots, years)
+}
+
+nth_largest_cpp <- function(x, n) {
+    .Call(`_standmatrix_nth_largest_cpp`, x, n)
+}
+
+untouched_bytes_cpp <- function(bytes) {
+    .Call(`_standmatrix_untouched_bytes_cpp`, bytes)
 }
 

@@ -46,7 +46,7 @@ audit_growth <- function(seen) {
   wild <- if (is.finite(seen$settings$max_growth)) suspects(changes$wild, c(5, 0.25), c(6, 0.05))
   # Where diameters are coarse or visits annual, many stay the same everywhere.
   same <- suspects(changes$unchanged, c(20, 0.98))
-  others <- setdiff(which(pairs > 0), same)
+  others <- replace(pairs > 0, same, FALSE)
   if (sum(changes$unchanged[others]) >= 0.3 * sum(pairs[others])) same <- NULL
   rbind(
     new_finding("unit", unit, pairs[unit]), new_finding("shrinkage", shrunk, pairs[shrunk]),

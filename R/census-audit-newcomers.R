@@ -16,9 +16,9 @@ unlikely_recruits <- function(seen, least) {
   new <- seen$new
   given <- seen$settings$limits[["recruit"]]
   known <- sum(seen$changes$believed) >= 10 && seen$settings$actions$missed != "recruit"
-  growth <- pmin(2.5 * new$growth, pmax(seen$fast_growth, 1.5 * new$growth))
+  growth <- pmin.int(2.5 * new$growth, pmax.int(seen$fast_growth, 1.5 * new$growth))
   if (!is.na(given)) growth <- pmax(growth, given)
-  known & !new$outer & new$excess > pmax(growth * new$years, least)
+  known & !new$outer & new$excess > growth * new$years & new$excess > least
 }
 
 # For each visit, how many of the newcomers `new` have a tree among `gone` that they could have
@@ -50,13 +50,15 @@ enter_thick <- function(seen, kept, large) {
   kinds <- max(0, new$species, na.rm = TRUE)
   count <- tabulate(new$species[large], kinds)
   mostly <- which(count >= pmax(8, 0.5 * tabulate(new$species, kinds)))
+  mostly <- utils::head(mostly[order(-count[mostly])], 5)
+  rows <- if (length(mostly) > 0) which(replace(logical(max(mostly)), mostly, TRUE)[kept$species])
   thick <- Filter(function(species) {
-    dbh <- kept$dbh[which(kept$species == species)]
+    dbh <- kept$dbh[rows[kept$species[rows] == species]]
     own <- which(large & new$species == species)
     slow <- isTRUE(seen$pace[species + 1L] < 0.3)
     length(dbh) < 0.7 * length(kept$dbh) &&
       (slow || mean(new$dbh[own] > stats::median(dbh, na.rm = TRUE)) < 0.3)
-  }, utils::head(mostly[order(-count[mostly])], 5))
+  }, mostly)
   if (length(thick) > 0) new$species %in% thick else FALSE
 }
 

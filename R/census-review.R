@@ -23,7 +23,8 @@ keep_main_stems <- function(rows, reading) {
 report_ignored <- function(rows, reading) {
   if (all(reading$has_status) && !any(reading$origin$wide)) {
     listed <- unlist(lapply(reading$problems, `[[`, "at"))
-    ignored <- sum(!is.na(rows$tree[setdiff(which(rows$status == 0L), listed)]))
+    at <- which(rows$status == 0L)
+    ignored <- sum(!is.na(.subset(rows$tree, at[!at %in% listed])))
     if (ignored > 0) {
       add_note(reading, paste("Left out for their status:", paste0(count_of(ignored, "row"), ".")))
     }

@@ -2,13 +2,13 @@
 
 default_breaks <- function(data, growth, settings, call, mortality = NULL) {
   trees <- data$intervals
-  dbh <- trees$dbh[which(trees$fate == "survived" | trees$fate == "died")]
+  dbh <- trees$dbh[which(trees$at_risk == 1)]
   curves <- settings$estimator %in% c("regression", "smooth")
   top <- if (curves) {
-    nth_largest(dbh, ceiling(sum(!is.na(dbh)) / 1000))
+    nth_largest_cpp(dbh, ceiling(sum(!is.na(dbh)) / 1000))
   } else {
     dead <- trees$dbh[trees$fate == "died"]
-    min(nth_largest(dbh, 10), nth_largest(dead, 5), nth_largest(dbh, 1), na.rm = TRUE)
+    min(nth_largest_cpp(dbh, 10), nth_largest_cpp(dead, 5), nth_largest_cpp(dbh, 1), na.rm = TRUE)
   }
   if (!is.null(growth[["curve"]])) {
     speed <- mean_growth(growth)
@@ -33,12 +33,6 @@ default_breaks <- function(data, growth, settings, call, mortality = NULL) {
   classes <- max(floor((top - data$min_dbh) / width + 1e-9) + 1, 2)
   check_limit(classes, "classes", "Use a larger `width`.", call)
   data$min_dbh + width * (0:classes)
-}
-
-# NA where there are fewer than `n`.
-nth_largest <- function(x, n) {
-  x <- x[!is.na(x)]
-  if (n < 1 || n > length(x)) NA_real_ else -sort(-x, partial = n)[n]
 }
 
 # The widest class that serves at each diameter. A model spreads the time that trees take to cross a

@@ -28,28 +28,30 @@ observe_census <- function(data, census) {
 population_evidence <- function(data) {
   trees <- data$intervals
   fate <- data.table::chmatch(trees$fate, interval_fates)
-  by_fate <- function(x) {
-    sums <- sum_by(x, trees$period, nrow(data$periods), fate, length(interval_fates))
-    stats::setNames(as.data.frame(sums[used, , drop = FALSE]), interval_fates)
-  }
   present <- tabulate(trees$period, nrow(data$periods))
   used <- which(present > 0 & !data$periods$.lost)
+  place <- replace(rep(NA_integer_, length(present)), used, seq_along(used))[trees$period]
+  by_fate <- function(x) {
+    sums <- sum_by(x, place, length(used), fate, length(interval_fates))
+    stats::setNames(lapply(seq_along(interval_fates), function(j) sums[, j]), interval_fates)
+  }
   stems <- by_fate(trees$weight)
   squares <- by_fate(trees$weight^2)
   ledger <- take_rows(data$periods, used, c("plot_id", "year", "years", ".end"))
-  ledger$exposure <- ledger$years * (rowSums(stems) + stems$survived) / 2
+  ledger$exposure <- ledger$years * (Reduce(`+`, stems) + stems$survived) / 2
   ledger$change <- stems$recruited - stems$died
   ledger$variance <- squares$recruited + squares$died
   exposure <- sum(ledger$exposure)
+  total <- function(sums) sum(vapply(sums, sum, 0))
   by_plot <- sum_by(ledger$exposure, ledger$plot_id, max(ledger$plot_id))
   c(observed_change(data, unique(ledger$plot_id)), list(
     fates = stats::setNames(tabulate(fate, length(interval_fates)), interval_fates),
-    years = range(trees$years), plot_ids = unique(trees$plot_id),
+    years = range(trees$years), plot_ids = unique(data$periods$plot_id[present > 0]),
     effective_plots = exposure^2 / sum(by_plot^2),
     harvest = if (sum(stems$harvested) > 0) annual_losses(trees)$harvest else 0,
-    lost = sum(stems$lost) / exposure, exposure = exposure * sum(stems) / sum(squares),
+    lost = sum(stems$lost) / exposure, exposure = exposure * total(stems) / total(squares),
     error = sqrt(sum(ledger$variance)) / exposure, sizes = size_distribution(trees),
-    largest_deaths = nth_largest(trees$dbh[fate == match("died", interval_fates)], 3),
+    largest_deaths = nth_largest_cpp(trees$dbh[fate == match("died", interval_fates)], 3),
     eras = differing_eras(ledger), doubts = relevant_doubts(data$doubts, trees, present)
   ))
 }
@@ -89,15 +91,12 @@ observed_change <- function(data, plots) {
 # The share of stems `below` each of `dbh` at the start of the intervals, and their effective number
 # (`trees`), in which a tree seen several times counts once.
 size_distribution <- function(trees) {
-  sized <- which(!is.na(trees$dbh))
-  dbh <- pmax.int(trees$dbh[sized], 0.05)
-  weight <- trees$weight[sized]
-  bin <- as.integer(log(dbh / min(dbh)) / 0.02) + 1L
-  repeats <- length(sized) / (1 + sum(diff(trees$tree_id[sized]) != 0))
+  width <- 0.02
+  sizes <- size_tally_cpp(trees$dbh, trees$weight, trees$tree_id, width)
+  total <- sum(sizes$stems)
   list(
-    dbh = min(dbh) * exp(0.02 * (0:max(bin))),
-    below = c(0, cumsum(sum_by(weight, bin, max(bin)))) / sum(weight),
-    trees = sum(weight)^2 / sum(weight^2) / repeats
+    dbh = sizes$smallest * exp(width * (0:length(sizes$stems))),
+    below = c(0, cumsum(sizes$stems)) / total, trees = total^2 / sizes$squares / sizes$repeats
   )
 }
 

@@ -37,8 +37,8 @@ fit_populations <- function(data, settings, call) {
   lean <- length(tried) > 1 && sum(sizes[tried]) >= least_lean_intervals &&
     settings$estimator == "regression" && is_per_capita(settings$recruitment)
   # Names are slow to copy, and a lean fit has no use for them.
-  if (lean) data$intervals[setdiff(c("plot", "tree", "year_next"), fit_variables(settings))] <- NULL
-  populations <- split_populations(data, members[tried])
+  spare <- setdiff(c("plot", "tree", "species", "year_next"), fit_variables(settings))
+  populations <- split_populations(data, members[tried], if (lean) spare)
   blocks <- map_items(
     populations, try_fit_block, settings, lean,
     label = "Fitting species", call = call
@@ -63,26 +63,32 @@ fit_populations <- function(data, settings, call) {
 # The number of the group of `members` to which each species belongs, or NA.
 member_of <- function(species, members) {
   codes <- as.character(unlist(members))
-  rep(seq_along(members), lengths(members))[data.table::chmatch(as.character(species), codes)]
+  place <- data.table::chmatch(as.character(species), codes)
+  if (all(lengths(members) == 1)) place else rep(seq_along(members), lengths(members))[place]
 }
 
-# The data of each group of `members`.
-split_populations <- function(data, members) {
+# The data of each group of `members`, without the intervals' `spare` columns.
+split_populations <- function(data, members, spare = NULL) {
   rows_by <- function(species) {
-    group <- new_factor(as.character(seq_along(members)), member_of(species, members))
-    split(seq_along(species), group)
+    group <- member_of(species, members)
+    sorted <- order(group, method = "radix")
+    sizes <- tabulate(group, length(members))
+    Map(function(end, size) sorted[end - size + seq_len(size)], cumsum(sizes), sizes)
   }
+  rows <- rows_by(data$intervals$species)
+  data$intervals[spare] <- NULL
   Map(
     function(codes, name, rows, live) population_data(data, codes, name, rows, live),
-    members, names(members), rows_by(data$intervals$species), rows_by(data$live$species)
+    members, names(members), rows, rows_by(data$live$species)
   )
 }
 
 try_fit_block <- function(data, settings, lean) {
+  data$lean <- lean && sum(tabulate(data$intervals$plot_id) > 0) >= fewest_resampled_plots
   tryCatch(
     {
       block <- fit_block(data, settings, NULL)
-      if (lean) without_trees(block) else block
+      if (data$lean) without_trees(block) else block
     },
     error = function(error) simpleError(conditionMessage(error))
   )
@@ -131,12 +137,9 @@ left_out_line <- function(left_out) {
 least_lean_intervals <- 1e5
 
 without_trees <- function(block) {
-  if (length(block$evidence$plot_ids) < fewest_resampled_plots) {
-    return(block)
-  }
   block$intervals <- NULL
   for (name in names(block$fits)) {
-    tally <- plot_tally(block$fits[[name]]$tally)
+    tally <- block$fits[[name]]$tally
     block$rates[[name]] <- bare_rate(block$fits[[name]])
     block$fits[[name]] <- block$rates[[name]]
     block$fits[[name]]$tally <- tally
@@ -149,12 +152,6 @@ bare_rate <- function(rate) {
   rate$rows <- nobs(rate)
   rate[c("data", "tally", "observed", "fitted", "variance")] <- NULL
   rate
-}
-
-# The same sums from fewer entries, which serve only for resampling whole plots.
-plot_tally <- function(tally) {
-  merged <- merge_tally_cpp(c(tally[c("slot", "value", "size")], list(unit = tally$plot_id)))
-  list(plot_id = merged$unit, slot = merged$slot, value = merged$value, size = tally$size)
 }
 
 # A fit whose blocks of `species` have their `intervals`, and the rows of their fitted rates.

@@ -6,6 +6,7 @@
 # different thresholds are brought to the highest.
 rate_data <- function(census, variables = character(), groups = NULL, call = caller_env(),
                       model = TRUE) {
+  reserve_heap(200 * nrow(census))
   visits <- census_visits(census)
   sorted <- order(visits$plot, visits$year, method = "radix")
   visits <- visits[sorted, , drop = FALSE]
@@ -31,7 +32,7 @@ rate_data <- function(census, variables = character(), groups = NULL, call = cal
   longer <- intervals$years - periods$years[intervals$period]
   periods$years <- periods$years + sum_by(longer, intervals$period, nrow(periods)) / pmax(trees, 1)
   # Where every tree was lost, nobody looked for recruits either.
-  lost <- tabulate(intervals$period[intervals$fate == "lost"], nrow(periods))
+  lost <- tabulate(intervals$period[which(intervals$fate == "lost")], nrow(periods))
   periods$.lost <- trees > 0 & lost == trees
   intervals$at_risk <- risk_share(intervals$fate)
   data <- list(intervals = intervals, periods = periods, min_dbh = census_min_dbh(census))
@@ -137,7 +138,9 @@ match_species <- function(species, known, call) {
   unique(known[found])
 }
 
-known_species <- function(data) sort(unique(data$intervals$species), method = "radix")
+known_species <- function(data) {
+  sort(unique(distinct_values(data$intervals$species, coded = FALSE)$values), method = "radix")
+}
 
 # The same data for one population: the trees of `members`, or all trees if that is NULL.
 population_data <- function(data, members, name = population_name(members),

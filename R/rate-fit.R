@@ -48,8 +48,9 @@ usable_rows <- function(frame, wanted, variables, reasons = list()) {
   }
   left_out <- integer()
   for (reason in names(Filter(any, reasons))) {
-    left_out[reason] <- sum(wanted & reasons[[reason]])
-    wanted <- wanted & !reasons[[reason]]
+    out <- which(reasons[[reason]])
+    left_out[reason] <- sum(wanted[out])
+    wanted[out] <- FALSE
   }
   list(rows = which(wanted), left_out = left_out[left_out > 0])
 }

@@ -31,7 +31,7 @@ fit_growth <- function(data, form, arg, call) {
   ))
   check_enough(usable, "growth", data, call)
   stored <- stored_columns(variables, trees)
-  rows <- take_rows(trees, usable$rows, unique(c("dbh", "weight", "plot_id", "tree_id", stored)))
+  rows <- take_rows(trees, usable$rows, unique(c("dbh", "weight", unit_columns(data), stored)))
   years <- trees$years[usable$rows]
   increment <- (trees$dbh_next[usable$rows] - rows$dbh) / years
   fit <- if (auto) {

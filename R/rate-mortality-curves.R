@@ -54,6 +54,11 @@ mortality_tally <- function(rows, cells, weight) {
 
 # Whether one diameter divides the dead from the living.
 separated_by_size <- function(rows) {
+  # Fates that overlap among the first trees settle it, without a pass over the rest.
+  head <- if (nrow(rows) > 1000) take_rows(rows, 1:1000, c("dbh", "died"))
+  if (any(head$died) && !all(head$died) && !separated_by_size(head)) {
+    return(FALSE)
+  }
   dead <- rows$dbh[rows$died]
   alive <- rows$dbh[!rows$died]
   length(dead) > 0 && length(alive) > 0 && (max(dead) < min(alive) || min(dead) > max(alive))

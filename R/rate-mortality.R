@@ -72,9 +72,9 @@ fit_mortality <- function(data, form, arg, call, growth = NULL) {
   ))
   check_enough(usable, "mortality", data, call)
   stored <- stored_columns(variables, trees)
-  columns <- unique(c("dbh", "years", "weight", "at_risk", "plot_id", "tree_id", stored))
+  columns <- unique(c("dbh", "years", "weight", "at_risk", unit_columns(data), stored))
   rows <- take_rows(trees, usable$rows, columns)
-  rows$died <- trees$fate[usable$rows] == "died"
+  rows$died <- (trees$fate == "died")[usable$rows]
 
   if (identical(form, "auto") && any(rows$died) && !all(rows$died)) {
     curve <- fit_mortality_by_size(rows, data$min_dbh, mean_growth(growth))

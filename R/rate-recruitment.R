@@ -56,7 +56,8 @@ is_per_capita <- function(form) is.character(form) && form %in% c("per_capita", 
 
 # `parents` is from parent_shares(), or NULL where all trees breed alike.
 fit_recruitment <- function(data, form, recruit_survival, arg, call, parents = NULL) {
-  breeding <- data$intervals$at_risk * (parents$shares %||% 1)
+  breeding <- data$intervals$at_risk
+  if (!is.null(parents)) breeding <- breeding * parents$shares
   constant <- parent_survival(data, breeding, call)
   survival <- c(trees = constant$survival, recruits = recruit_survival %||% constant$survival)
   counts <- recruit_counts(data, form, breeding, arg, call)
@@ -94,8 +95,8 @@ constant_part <- function(years) {
 parent_survival <- function(data, breeding, call) {
   usable <- list(rows = which(breeding > 0))
   check_enough(usable, "mortality", data, call)
-  rows <- take_rows(data$intervals, usable$rows, c("years", "weight", "plot_id", "tree_id"))
-  rows$died <- data$intervals$fate[usable$rows] == "died"
+  rows <- take_rows(data$intervals, usable$rows, c("years", "weight", unit_columns(data)))
+  rows$died <- (data$intervals$fate == "died")[usable$rows]
   part <- constant_part(sort(unique(rows$years)))
   cells <- list(cell = match(rows$years, part$years), size = length(part$years))
   tally <- mortality_tally(rows, cells, sampling_weights(rows$weight) * breeding[usable$rows])
@@ -118,18 +119,15 @@ recruit_counts <- function(data, form, breeding, arg, call) {
   period <- replace(rep(NA_integer_, nrow(periods)), usable$rows, seq_along(usable$rows))
   periods <- take_rows(periods, usable$rows)
   period <- period[data$intervals$period]
-  trees <- data$intervals[c("plot_id", "tree_id", "weight", "fate")]
-  if (anyNA(period)) {
-    trees <- take_rows(trees, !is.na(period))
-    breeding <- breeding[!is.na(period)]
-    period <- period[!is.na(period)]
-  }
-  new <- trees$fate == "recruited"
-  typical <- if (any(new)) trees$weight[new] else trees$weight
+  trees <- data$intervals[c(unit_columns(data), "weight", "fate")]
+  counted <- !is.na(period)
+  new <- trees$fate == "recruited" & counted
+  typical <- trees$weight[if (any(new)) new else counted]
   tree_weight <- sum(typical^2) / sum(typical)
   count <- trees$weight / tree_weight * (breeding + new)
-  periods$trees <- sum_by(count * !new, period, nrow(periods))
-  periods$recruits <- sum_by(count * new, period, nrow(periods))
+  sums <- sum_by(count, period, nrow(periods), new + 1L, 2)
+  periods$trees <- sums[, 1]
+  periods$recruits <- sums[, 2]
   periods$stems <- periods[["stems"]] %||% (periods$trees * tree_weight)
 
   # A likelihood needs each period apart; a total needs only periods of each length.

@@ -15,8 +15,7 @@ curve_priors <- list(
 # over, so that a slip of the pen cannot stretch it. Bends are `spacing` apart in log(dbh).
 new_size_curve <- function(dbh, min_dbh, kind) {
   lower <- max(min(min_dbh, dbh), min(dbh) / 3, 0.05)
-  rank <- if (length(dbh) > 20) length(dbh) - 2 else length(dbh)
-  upper <- max(sort(dbh, partial = rank)[rank], 1.05 * lower)
+  upper <- max(nth_largest_cpp(dbh, if (length(dbh) > 20) 3 else 1), 1.05 * lower)
   span <- log(upper / lower)
   spacing <- max(0.45, span / 8)
   centres <- spacing * (0:ceiling(span / spacing + 0.5))

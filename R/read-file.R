@@ -77,6 +77,7 @@ read_text_file <- function(file, wanted, ids, encoding, only, path, call) {
     abort_file(path, "has zero bytes among its text.", "Export it again as plain CSV.", call)
   }
   if (all(codes %in% c(9:13, 32, 0xef, 0xbb, 0xbf))) abort_file(path, "is empty.", call = call)
+  if (!only) reserve_heap(8 * file.size(file))
   layout <- text_layout(bytes, wanted)
   chosen <- which(name_key(layout$cells) %in% name_key(as.character(wanted)))
   if (only && length(chosen) > 0) layout$select <- chosen

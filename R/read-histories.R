@@ -21,7 +21,7 @@ drop_unmeasured <- function(rows, runs, visits, reading) {
   if (length(blank) == 0 || reading$rebuilt) {
     return(rows$status)
   }
-  own <- which((tabulate(runs$tree[blank], length(runs$first)) > 0)[runs$tree])
+  own <- which(replace(logical(length(runs$first)), runs$tree[blank], TRUE)[runs$tree])
   sized <- own[rows$status[own] == 1L & !own %in% blank]
   trees <- unique(runs$tree[blank])
   never <- setdiff(trees, runs$tree[sized])
@@ -33,7 +33,7 @@ drop_unmeasured <- function(rows, runs, visits, reading) {
   if (persistent <= mended || identical(reading$format, "ForestGEO")) never <- never[!original]
   at <- own[runs$tree[own] %in% never]
   add_problems(reading, at, "never measured", "row left out")
-  replace(rows$status, at, 0L)
+  if (length(at) == 0) rows$status else replace(rows$status, at, 0L)
 }
 
 # list(rows, visits), after everything that needs each tree's history.

@@ -29,3 +29,10 @@ check_limit <- function(size, limit, remedy, call = caller_env()) {
   }
   invisible(size)
 }
+
+# R enlarges its heap a fifth at a time, each time after a full collection, and among millions of
+# strings those are slow. Asking at the outset for the room that a job will need takes just one.
+reserve_heap <- function(bytes) {
+  if (bytes > 1e8) tryCatch(untouched_bytes_cpp(min(bytes, 4e9)), error = function(error) NULL)
+  invisible()
+}

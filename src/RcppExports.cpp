@@ -130,6 +130,19 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// size_tally_cpp
+Rcpp::List size_tally_cpp(const Rcpp::NumericVector& dbh, const Rcpp::NumericVector& weight, const Rcpp::IntegerVector& tree, double width);
+RcppExport SEXP _standmatrix_size_tally_cpp(SEXP dbhSEXP, SEXP weightSEXP, SEXP treeSEXP, SEXP widthSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type dbh(dbhSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type weight(weightSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type tree(treeSEXP);
+    Rcpp::traits::input_parameter< double >::type width(widthSEXP);
+    rcpp_result_gen = Rcpp::wrap(size_tally_cpp(dbh, weight, tree, width));
+    return rcpp_result_gen;
+END_RCPP
+}
 // refit_cpp
 Rcpp::List refit_cpp(const Rcpp::List& job, const Rcpp::List& problem, int replicates, double seed, int groups);
 RcppExport SEXP _standmatrix_refit_cpp(SEXP jobSEXP, SEXP problemSEXP, SEXP replicatesSEXP, SEXP seedSEXP, SEXP groupsSEXP) {
@@ -600,16 +613,16 @@ BEGIN_RCPP
 END_RCPP
 }
 // group_mortality_cpp
-Rcpp::NumericVector group_mortality_cpp(const Rcpp::NumericVector& dead, const Rcpp::NumericVector& alive, const Rcpp::NumericVector& time, const Rcpp::IntegerVector& group, int groups);
-RcppExport SEXP _standmatrix_group_mortality_cpp(SEXP deadSEXP, SEXP aliveSEXP, SEXP timeSEXP, SEXP groupSEXP, SEXP groupsSEXP) {
+Rcpp::NumericVector group_mortality_cpp(const Rcpp::LogicalVector& dead, const Rcpp::NumericVector& time, const Rcpp::NumericVector& weight, const Rcpp::IntegerVector& group, int groups);
+RcppExport SEXP _standmatrix_group_mortality_cpp(SEXP deadSEXP, SEXP timeSEXP, SEXP weightSEXP, SEXP groupSEXP, SEXP groupsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type dead(deadSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type alive(aliveSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::LogicalVector& >::type dead(deadSEXP);
     Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type time(timeSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type weight(weightSEXP);
     Rcpp::traits::input_parameter< const Rcpp::IntegerVector& >::type group(groupSEXP);
     Rcpp::traits::input_parameter< int >::type groups(groupsSEXP);
-    rcpp_result_gen = Rcpp::wrap(group_mortality_cpp(dead, alive, time, group, groups));
+    rcpp_result_gen = Rcpp::wrap(group_mortality_cpp(dead, time, weight, group, groups));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -829,6 +842,27 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// nth_largest_cpp
+double nth_largest_cpp(const Rcpp::NumericVector& x, int n);
+RcppExport SEXP _standmatrix_nth_largest_cpp(SEXP xSEXP, SEXP nSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type x(xSEXP);
+    Rcpp::traits::input_parameter< int >::type n(nSEXP);
+    rcpp_result_gen = Rcpp::wrap(nth_largest_cpp(x, n));
+    return rcpp_result_gen;
+END_RCPP
+}
+// untouched_bytes_cpp
+SEXP untouched_bytes_cpp(double bytes);
+RcppExport SEXP _standmatrix_untouched_bytes_cpp(SEXP bytesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< double >::type bytes(bytesSEXP);
+    rcpp_result_gen = Rcpp::wrap(untouched_bytes_cpp(bytes));
+    return rcpp_result_gen;
+END_RCPP
+}
 
 static const R_CallMethodDef CallEntries[] = {
     {"_standmatrix_census_review_cpp", (DL_FUNC) &_standmatrix_census_review_cpp, 5},
@@ -841,6 +875,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_standmatrix_marginal_information_cpp", (DL_FUNC) &_standmatrix_marginal_information_cpp, 2},
     {"_standmatrix_fit_proportion_cpp", (DL_FUNC) &_standmatrix_fit_proportion_cpp, 4},
     {"_standmatrix_merge_tally_cpp", (DL_FUNC) &_standmatrix_merge_tally_cpp, 1},
+    {"_standmatrix_size_tally_cpp", (DL_FUNC) &_standmatrix_size_tally_cpp, 4},
     {"_standmatrix_refit_cpp", (DL_FUNC) &_standmatrix_refit_cpp, 5},
     {"_standmatrix_batch_size_cpp", (DL_FUNC) &_standmatrix_batch_size_cpp, 0},
     {"_standmatrix_replicate_counts_cpp", (DL_FUNC) &_standmatrix_replicate_counts_cpp, 4},
@@ -895,6 +930,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_standmatrix_stream_draws_cpp", (DL_FUNC) &_standmatrix_stream_draws_cpp, 5},
     {"_standmatrix_tally_cpp", (DL_FUNC) &_standmatrix_tally_cpp, 5},
     {"_standmatrix_match_plot_years_cpp", (DL_FUNC) &_standmatrix_match_plot_years_cpp, 4},
+    {"_standmatrix_nth_largest_cpp", (DL_FUNC) &_standmatrix_nth_largest_cpp, 2},
+    {"_standmatrix_untouched_bytes_cpp", (DL_FUNC) &_standmatrix_untouched_bytes_cpp, 1},
     {NULL, NULL, 0}
 };
 

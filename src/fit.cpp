@@ -3,7 +3,9 @@
 #include <standmatrix/fit/resample.h>
 
 #include <algorithm>
+#include <cmath>
 #include <limits>
+#include <utility>
 #include <vector>
 
 #include "rate.h"
@@ -66,6 +68,34 @@ Rcpp::List merge_tally_cpp(const Rcpp::List& tally) {
                             Rcpp::Named("value") = values);
 }
 
+// Of the intervals that start with a diameter: the `smallest`, the `stems` in bins of `width` in
+// log(dbh) from there, the sum of the weights' `squares`, and the `repeats` of the mean tree.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List size_tally_cpp(const Rcpp::NumericVector& dbh, const Rcpp::NumericVector& weight,
+                          const Rcpp::IntegerVector& tree, double width) {
+  constexpr double kLeastDbh = 0.05;
+  const R_xlen_t size = dbh.size();
+  if (weight.size() != size || tree.size() != size) Rcpp::stop("The columns differ in length.");
+  double smallest = std::numeric_limits<double>::infinity();
+  for (const double x : dbh) smallest = x < smallest ? std::max(x, kLeastDbh) : smallest;
+  std::vector<double> stems;
+  double squares = 0, rows = 0, trees = 0;
+  int last = 0;
+  for (R_xlen_t i = 0; i < size; ++i) {
+    const double x = dbh.begin()[i], own = weight.begin()[i];
+    if (!std::isfinite(x)) continue;
+    const auto bin = static_cast<std::size_t>(std::log(std::max(x, kLeastDbh) / smallest) / width);
+    if (bin >= stems.size()) stems.resize(bin + 1);
+    stems[bin] += own;
+    squares += own * own;
+    ++rows;
+    if (std::exchange(last, tree.begin()[i]) != tree.begin()[i]) ++trees;
+  }
+  using Rcpp::Named;
+  return Rcpp::List::create(Named("smallest") = smallest, Named("stems") = stems,
+                            Named("squares") = squares, Named("repeats") = rows / trees);
+}
+
 // A column of parameters for each replicate: of the bootstrap, or with `groups` of the jackknife.
 // An item of the job is a batch of replicates.
 // [[Rcpp::export(rng = false)]]
@@ -97,7 +127,7 @@ Rcpp::List refit_cpp(const Rcpp::List& job, const Rcpp::List& problem, int repli
     const sm::Index begin = slot * sm::kBatch;
     const sm::Index rows = std::min(sm::kBatch, count - begin);
     sm::UnitCounts& counts = scratch[worker];
-    counts.draw(units, key, first + begin, rows, groups);
+    sm::count_units(units, key, first + begin, rows, groups, counts);
     std::array<sm::Batch, sm::kPartCount> batches;
     for (std::size_t i = 0; i < tallies.size(); ++i) batches[i] = tallies[i].sums(counts);
     for (sm::Index row = 0; row < rows; ++row) {
@@ -129,8 +159,8 @@ int batch_size_cpp() { return sm::kBatch; }
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector replicate_counts_cpp(int units, double seed, int item, int groups) {
   sm::UnitCounts counts;
-  counts.draw(units, static_cast<std::uint64_t>(seed), item - 1, 1, groups);
-  return glue::from_vector(counts.real().row(0));
+  sm::count_units(units, static_cast<std::uint64_t>(seed), item - 1, 1, groups, counts);
+  return glue::from_vector(counts.row(0).cast<double>());
 }
 
 // For each item's column of parameters: lambda per year, and 1 if upgrowth was capped. With

@@ -17,21 +17,28 @@ Rcpp::List fit_mortality_cpp(const Rcpp::List& part, const Rcpp::NumericVector& 
   return from_estimate(mortality.fit(to_vector(sums), centre, false));
 }
 
-// For each group, the constant chance of dying in one unit of time; NA without any weight. `dead`
-// and `alive` are the weights of each row's two fates.
+// For each group, the constant chance of dying in one unit of time; NA without any weight. With no
+// `group`, all rows are in the first.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector group_mortality_cpp(const Rcpp::NumericVector& dead,
-                                        const Rcpp::NumericVector& alive,
+Rcpp::NumericVector group_mortality_cpp(const Rcpp::LogicalVector& dead,
                                         const Rcpp::NumericVector& time,
+                                        const Rcpp::NumericVector& weight,
                                         const Rcpp::IntegerVector& group, int groups) {
+  const R_xlen_t rows = time.size();
+  const bool single = group.size() == 0;
+  if (dead.size() != rows || weight.size() != rows || (!single && group.size() != rows)) {
+    Rcpp::stop("The columns differ in length.");
+  }
   std::vector<std::map<double, double>> deaths(groups);
   std::vector<double> lived(groups);
-  const double *dying = dead.begin(), *living = alive.begin(), *span = time.begin();
-  const int* const own = group.begin();
-  for (R_xlen_t i = 0, size = time.size(); i < size; ++i) {
-    if (own[i] == NA_INTEGER) continue;
-    lived.at(own[i] - 1) += living[i] * span[i];
-    if (dying[i] > 0) deaths[own[i] - 1][span[i]] += dying[i];
+  for (R_xlen_t i = 0; i < rows; ++i) {
+    const int own = single ? 1 : group.begin()[i];
+    if (own == NA_INTEGER) continue;
+    if (dead.begin()[i] == 0) {
+      lived.at(own - 1) += weight.begin()[i] * time.begin()[i];
+    } else if (weight.begin()[i] > 0) {
+      deaths.at(own - 1)[time.begin()[i]] += weight.begin()[i];
+    }
   }
   Rcpp::NumericVector result(groups);
   for (int g = 0; g < groups; ++g) {

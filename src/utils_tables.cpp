@@ -1,4 +1,8 @@
 #include <Rcpp/Lightest>
+#include <cmath>
+#include <functional>
+#include <queue>
+#include <vector>
 
 #include "utils_visits.h"
 
@@ -46,4 +50,24 @@ Rcpp::IntegerVector match_plot_years_cpp(const Rcpp::CharacterVector& plot,
     places[i] = visit < 0 ? NA_INTEGER : visit + 1;
   }
   return result;
+}
+
+// NA where fewer than `n` values are known.
+// [[Rcpp::export(rng = false)]]
+double nth_largest_cpp(const Rcpp::NumericVector& x, int n) {
+  if (n < 1) return NA_REAL;
+  const auto wanted = static_cast<std::size_t>(n);
+  std::priority_queue<double, std::vector<double>, std::greater<>> largest;
+  for (const double value : x) {
+    if (std::isnan(value) || (largest.size() == wanted && value <= largest.top())) continue;
+    largest.push(value);
+    if (largest.size() > wanted) largest.pop();
+  }
+  return largest.size() == wanted ? largest.top() : NA_REAL;
+}
+
+// A vector that is never written to, and so takes address space but no memory.
+// [[Rcpp::export(rng = false)]]
+SEXP untouched_bytes_cpp(double bytes) {
+  return Rf_allocVector(RAWSXP, static_cast<R_xlen_t>(bytes));
 }

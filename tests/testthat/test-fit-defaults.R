@@ -96,7 +96,9 @@ test_that("a young stand whose adults breed has its lambda only with `parents`",
 test_that("a large fit of many species leaves out its trees, and gives the same results", {
   whole <- suppressMessages(usher_fit(rhode_island, by_species = TRUE, min_intervals = 300))
   lean <- whole
-  lean$blocks <- lapply(whole$blocks, without_trees)
+  data <- fit_data(rhode_island, whole$settings, NULL)
+  populations <- split_populations(data, lapply(whole$blocks, `[[`, "members"), "species")
+  lean$blocks <- lapply(populations, try_fit_block, whole$settings, lean = TRUE)
   expect_null(lean$blocks[[1]]$intervals)
   for (resample in c("plot", "tree")) {
     run <- function(fit) usher_confint(fit, replicates = 20, seed = 1, resample = resample)

@@ -7,6 +7,7 @@
 #include <standmatrix/base/types.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <functional>
@@ -21,52 +22,41 @@ inline constexpr Index kBatch = 8;
 using Batch = Eigen::Array<double, kBatch, Eigen::Dynamic>;
 
 // How often each unit (a column) is in each replicate of a batch (a row).
-class UnitCounts {
- public:
-  using Whole = Eigen::Array<int, kBatch, Eigen::Dynamic>;
+using UnitCounts = Eigen::Array<int, kBatch, Eigen::Dynamic>;
 
-  // Replicates `first` to `first + rows - 1` of the bootstrap or, with `groups`, of the jackknife
-  // that leaves out one of that many interleaved groups.
-  void draw(Index units, std::uint64_t seed, Index first, Index rows, Index groups) {
-    whole_.setConstant(kBatch, units, groups > 0 ? 1 : 0);
-    for (Index row = 0; row < rows; ++row) {
-      if (groups > 0) {
-        for (Index i = first + row; i < units; i += groups) whole_(row, i) = 0;
-      } else {
-        Stream(seed, first + row)
-            .indices(static_cast<std::uint32_t>(units), units,
-                     [own = &whole_(row, 0)](std::uint32_t unit) { ++own[kBatch * unit]; });
-      }
-    }
-    real_.resize(kBatch, units);
-    for (Index unit = 0; unit < units; ++unit) {
-      const Eigen::Array<int, kBatch, 1> own = whole_.col(unit);
-      std::copy_n(own.data(), kBatch, &real_(0, unit));
+// Replicates `first` to `first + rows - 1` of the bootstrap or, with `groups`, of the jackknife
+// that leaves out one of that many interleaved groups.
+inline void count_units(Index units, std::uint64_t seed, Index first, Index rows, Index groups,
+                        UnitCounts& counts) {
+  counts.setConstant(kBatch, units, groups > 0 ? 1 : 0);
+  for (Index row = 0; row < rows; ++row) {
+    if (groups > 0) {
+      for (Index i = first + row; i < units; i += groups) counts(row, i) = 0;
+    } else {
+      Stream stream(seed, first + row);
+      stream.indices(static_cast<std::uint32_t>(units), units,
+                     [own = &counts(row, 0)](std::uint32_t unit) { ++own[kBatch * unit]; });
     }
   }
-
-  const Whole& whole() const { return whole_; }
-  const Batch& real() const { return real_; }
-
- private:
-  Whole whole_;
-  Batch real_;
-};
+}
 
 class Tally {
  public:
   // Each entry adds `value` to the sum `slot` once for each copy of `unit`. Slots and units count
-  // from 1, and an entry without such a unit is not resampled. Successive entries of one slot and
-  // unit are merged.
+  // from 1. An entry without such a slot is passed over, and one without such a unit is not
+  // resampled. Successive entries of one slot and unit are merged.
   Tally(Index slots, Index size, const int* slot, const int* unit, const double* value)
       : slots_(slots), units_(size), values_(size) {
-    for (Index i = 0; i < size; ++i) ++slots_[slot[i] - 1].end;
+    for (Index i = 0; i < size; ++i) {
+      if (slot[i] > 0) ++slots_[slot[i] - 1].end;
+    }
     Index begin = 0;
     for (Slot& one : slots_) {
       one.begin = begin;
       begin += std::exchange(one.end, begin);
     }
     for (Index i = 0; i < size; ++i) {
+      if (slot[i] < 1) continue;
       Slot& own = slots_[slot[i] - 1];
       if (unit[i] < 1) {
         own.fixed += value[i];
@@ -99,16 +89,16 @@ class Tally {
     Batch sums(kBatch, slots_.size());
     Index column = 0;
     for (const Slot& one : slots_) {
-      Eigen::Array<double, kBatch, 1> sum = Eigen::Array<double, kBatch, 1>::Constant(one.fixed);
+      std::array<double, kBatch> sum{};
+      sum.fill(one.fixed);
       if (one.level) {
         Eigen::Array<int, kBatch, 1> copies = Eigen::Array<int, kBatch, 1>::Zero();
-        for (Index i = one.begin; i < one.end; ++i) copies += counts.whole().col(units_[i]);
-        for (Index row = 0; row < kBatch; ++row) sum[row] += values_[one.begin] * copies[row];
+        for (Index i = one.begin; i < one.end; ++i) copies += counts.col(units_[i]);
+        add(values_[one.begin], copies.data(), sum);
       } else {
-        for (Index i = one.begin; i < one.end; ++i)
-          sum += values_[i] * counts.real().col(units_[i]);
+        for (Index i = one.begin; i < one.end; ++i) add(values_[i], &counts(0, units_[i]), sum);
       }
-      sums.col(column++) = sum;
+      std::copy(sum.begin(), sum.end(), &sums(0, column++));
     }
     return sums;
   }
@@ -120,6 +110,11 @@ class Tally {
     double fixed = 0;
     bool level = false;  // its entries have one value, as where all trees weigh the same
   };
+
+  static void add(double value, const int* copies, std::array<double, kBatch>& sum) {
+#pragma GCC unroll 8
+    for (std::size_t row = 0; row < sum.size(); ++row) sum[row] += value * copies[row];
+  }
 
   std::vector<Slot> slots_;
   IntVector units_;

@@ -41,7 +41,7 @@ class DirectStep {
     return {step_.raw_[table.role()].data() + table.first()};
   }
 
-  void store_first(const RateValues& table) {
+  [[gnu::always_inline]] void store_first(const RateValues& table) {
     double& value = step_.raw_[table.role()][table.first()];
     if (table.form() == Form::kLine) {
       value = table.line()(OneClass{0})[0];
@@ -52,8 +52,9 @@ class DirectStep {
     }
   }
 
-  void move_species(Index s, const RateValues& moving, const RateValues& dying,
-                    const ConstVectorRef& standing, double* next) {
+  [[gnu::always_inline]] void move_species(Index s, const RateValues& moving,
+                                           const RateValues& dying, const ConstVectorRef& standing,
+                                           double* next) {
     const Species& species = step_.model_.species[s];
     const double* const from = standing.data() + species.first;
     double* const to = next + species.first;

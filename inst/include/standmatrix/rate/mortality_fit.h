@@ -2,6 +2,7 @@
 #ifndef STANDMATRIX_RATE_MORTALITY_FIT_H_
 #define STANDMATRIX_RATE_MORTALITY_FIT_H_
 
+#include <standmatrix/base/quick_math.h>
 #include <standmatrix/base/scoring.h>
 #include <standmatrix/base/types.h>
 #include <standmatrix/rate/design.h>
@@ -128,10 +129,11 @@ class MortalityFitter {
     add_rows(x, slope, curvature, at);
   }
 
-  // Over single years it is a logistic regression, whose slopes come a vector at a time.
+  // Over single years it is a logistic regression, whose slopes need no logarithm.
   void add_annual(const Matrix& x, const Vector& logit, Likelihood& at) const {
-    Vector dying = logit.cwiseMax(-300.0);
-    dying = (1 + (-dying.array()).exp()).inverse();
+    Vector dying = logit.unaryExpr(
+        [](double link) { return std::abs(link) < 700 ? quick_exp(-link) : std::exp(-link); });
+    dying = (1 + dying.array()).inverse();
     const Vector expected = (dead_ + alive_).cwiseProduct(dying);
     add_rows(x, dead_ - expected, expected - expected.cwiseProduct(dying), at);
   }
