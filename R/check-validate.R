@@ -90,6 +90,7 @@ usher_validate <- function(model, census = NULL, folds = 5, uncut = TRUE, seed =
     seen = if (is.null(census)) 0 else count_seen(model, parts[[1]]$ends),
     horizon = trial$horizon, level = trial$level
   )
+  result$per_plot <- model[["per_plot"]]
   stamp_format(structure(result, class = "usher_validation"), "usher_validation")
 }
 

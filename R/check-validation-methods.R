@@ -99,7 +99,7 @@ plot.usher_validation <- function(x, variable = c("basal_area", "stems"), ...) {
     ) +
     ggplot2::facet_wrap("panel", scales = if (by_species) "free" else "fixed") +
     ggplot2::labs(
-      x = "Forecast", y = "Measured", subtitle = measure_label(variable),
+      x = "Forecast", y = "Measured", subtitle = measure_label(variable, x),
       caption = if (!is.null(x[["level"]])) {
         paste0("Orange: outside the model's ", 100 * x$level, "% prediction band")
       }

@@ -5,8 +5,8 @@
 cell_width <- 0.2
 
 # `source` is from rate_data(), `visits` from census_visits(), and `group` numbers the group of each
-# interval.
-forest_data <- function(source, visits, group, groups) {
+# interval. `nested` says that a tree's weight depends on its size.
+forest_data <- function(source, visits, group, groups, nested = FALSE) {
   kept <- which(!source$periods$.lost)
   periods <- take_rows(source$periods, kept)
   visits <- take_rows(visits, periods$.visit)
@@ -15,6 +15,10 @@ forest_data <- function(source, visits, group, groups) {
   trees <- source$intervals[c("dbh", "dbh_next", "years", "weight", "fate", "growth_ok", "at_risk")]
   trees$period <- match(source$intervals$period, kept)
   trees$group <- group
+  tree_weight <- stats::median(trees$weight)
+  # A sapling on a small plot stands for many stems, but tells no more of growth and death than any
+  # other tree. Counted by their stems, a few saplings would drown out all the large trees.
+  trees$evidence <- if (nested) tree_weight / periods$trust[trees$period] else trees$weight
   new <- trees$fate == "recruited"
   sized <- !is.na(trees$period) & !new & !is.na(trees$dbh)
   recruits <- take_rows(trees, which(!is.na(trees$period) & new))
@@ -31,7 +35,7 @@ forest_data <- function(source, visits, group, groups) {
     periods = periods, visits = visits, cells = forest_cells(take_rows(trees, which(sized))),
     stands = stands,
     groups = groups, min_dbh = source$min_dbh, plots = max(source$periods$plot_id),
-    tree_weight = stats::median(trees$weight),
+    tree_weight = tree_weight,
     counts = data.frame(
       intervals = counted(sized & trees$fate %in% c("survived", "died")),
       increments = counted(sized & trees$growth_ok), deaths = counted(sized & trees$fate == "died"),
@@ -50,17 +54,18 @@ forest_data <- function(source, visits, group, groups) {
 forest_cells <- function(trees) {
   trees$band <- as.integer(log1p(trees$dbh) / cell_width) + 1L
   cells <- row_cells(trees, c("group", "period", "band"))
-  total <- function(x, rows = TRUE) {
-    sum_by((trees$weight * x)[rows], cells$cell[rows], cells$size)
+  total <- function(x, rows = TRUE, weight = trees$weight) {
+    sum_by((weight * x)[rows], cells$cell[rows], cells$size)
   }
+  seen <- function(x, rows) total(x, rows, trees$evidence)
   died <- trees$fate == "died"
   stems <- total(1)
   list2DF(c(take_rows(trees, cells$first, c("group", "period", "band")), list(
     stems = stems, dbh = sqrt(total(trees$dbh^2) / stems),
     cut = total(1, trees$fate == "harvested") / stems,
-    gain = total(trees$dbh_next^2 - trees$dbh^2, trees$growth_ok),
-    growing = total(2 * trees$dbh * trees$years, trees$growth_ok),
-    deaths = total(1, died), lived = total(trees$years * trees$at_risk, !died)
+    gain = seen(trees$dbh_next^2 - trees$dbh^2, trees$growth_ok),
+    growing = seen(2 * trees$dbh * trees$years, trees$growth_ok),
+    deaths = seen(1, died), lived = seen(trees$years * trees$at_risk, !died)
   )))
 }
 

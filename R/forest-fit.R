@@ -17,7 +17,7 @@
 #' site is whatever `site` names. Numeric covariates act through a line that may bend, and others
 #' through a level for each value. Coordinates, named `longitude` and `latitude`, `x` and `y` or
 #' `easting` and `northing`, add a smooth surface that has more detail the more plots there are. A
-#' plot that lacks a covariate counts as average in it.
+#' plot that lacks a covariate counts as average in it, in the fit and in projections.
 #'
 #' A group's coefficients are those of the whole forest plus its own departures. Both are penalised,
 #' by amounts that the data choose, with plots as the units of evidence. So 30 plots give a simple
@@ -29,7 +29,9 @@
 #' area, which the classes then keep. Mortality includes fire and windthrow, at the rate at which
 #' they struck the plots. A tree that was cut counts as living for half of its interval, and
 #' the effects of cutting on the trees left are set aside, so the rates are those of a stand that
-#' nobody cuts. Ingrowth allows for recruits that died before a visit could find them.
+#' nobody cuts. Ingrowth allows for recruits that died before a visit could find them. In nested
+#' plots and angle counts, every tree measured is equal evidence of growth and mortality, however
+#' many stems it stands for.
 #'
 #' Small errors build up over decades. So where 200 or more plots were left uncut, twelve
 #' coefficients of mortality and ingrowth are then adjusted, alike in all groups, so that
@@ -43,7 +45,18 @@
 #' that, a census of young stands would let a forest thicken for ever.
 #'
 #' The effects of crowding come from comparing plots, so at least five are needed, and 30 or more
-#' are better. Read one large mapped plot with its quadrats as the plots.
+#' are better. Cut large plots into quadrats that fill them exactly. With coordinates in metres,
+#' `trees$part <- with(trees, paste(x %/% 20, y %/% 20))` names squares of 20 m in the table of
+#' trees, and `as_census(trees, plot = c("plot", "part"), plot_area = 0.04)` makes them the plots.
+#'
+#' @section Cautions:
+#' The fit warns, and printing repeats, when:
+#'
+#' * The census has no plot area. Stems and basal area are then per plot, also in projections.
+#' * Lost trees number over a third of the deaths, or over a tenth while forecasts end with too many
+#'   stems.
+#' * Forecasts of plots held out are clearly worse than assuming no change.
+#' * They are off on average by over three standard errors and over 5% of the stand.
 #'
 #' @section Groups and classes:
 #' By default up to seven species stand alone: those with 5% of the basal area and 100 intervals.
@@ -58,7 +71,7 @@
 #' @param species `NULL` to have groups found; a named list of character vectors, one for each
 #'   group; or a character vector of the species that are to stand alone.
 #' @param site A character vector of columns of [census_visits()], or `NULL`. A projection takes
-#'   them from its census or its `covariates`, or else says that it used a typical site.
+#'   them from its `covariates`, census or table of stems, or else says that it used a typical site.
 #' @param breaks A numeric vector of class limits in cm for all groups, starting at the census's
 #'   minimum diameter, or `NULL` to have them chosen.
 #' @param step A positive number: the time step in years. A longer one needs wider classes.
@@ -85,12 +98,15 @@ usher_forest <- function(census, species = NULL, site = NULL, breaks = NULL, ste
   resolve_threads(threads)
   source <- rate_data(census, call = call)
   check_forest_breaks(breaks, source$min_dbh, call)
-  check_forest_data(source, call)
+  check_forest_data(source, census, call)
   settings <- list(species = species, site = site, breaks = breaks, step = step)
   groups <- forest_groups(species, source, census, call)
   parts <- fit_forest(census, source, groups, settings, NULL, threads, call)
   model <- parts$model
-  model$skill <- held_out_skill(model, parts$fitted, threads, call)
+  model$per_plot <- if (lacks_area(census)) TRUE
+  forecasts <- held_out_forecasts(model, parts$fitted, threads, call)
+  model$skill <- forest_skill(forecasts)
+  model$account$cautions <- forest_cautions(model, forecasts)
   model$basis <- forecast_basis(model, threads)
   warn_forest(model)
   model
@@ -110,16 +126,16 @@ check_forest_breaks <- function(breaks, threshold, call) {
   }
 }
 
-check_forest_data <- function(source, call) {
+check_forest_data <- function(source, census, call) {
   trees <- source$intervals
   plots <- length(unique(trees$plot_id[trees$fate %in% c("survived", "died")]))
   if (plots < 5) {
     abort(c(
       "The census has {count_of(plots, 'remeasured plot')}, too few to show how crowding changes
        growth, mortality and ingrowth. At least 5 are needed.",
-      i = "Read a large plot with its quadrats as plots, as in
-           {.code census_read(file, plot = \"quadrat\", plot_area = 0.04)}.",
-      i = "Or use {.fn usher_fit}, whose rates ignore crowding and suit only short projections."
+      i = "{quadrat_remedy(census)}",
+      i = "{.fn usher_fit} takes the census as it is. Its rates ignore crowding, and suit only short
+           projections."
     ), class = "standmatrix_too_few", call = call)
   }
   if (sum(trees$growth_ok) < 10) {
@@ -131,11 +147,38 @@ check_forest_data <- function(source, call) {
   }
 }
 
+# How to cut this census's plots into smaller ones, going by the columns that it has.
+quadrat_remedy <- function(census) {
+  columns <- Filter(function(x) data.table::uniqueN(x) >= 5, as.list(census))
+  pattern <- "^(quad(rat)?|sub_?plot)[._]?(id|name|no)?$"
+  quadrat <- grep(pattern, names(columns), TRUE, value = TRUE)[1]
+  numeric <- names(Filter(is.numeric, columns))
+  axes <- vapply(c("x", "y"), function(axis) {
+    grep(paste0("^([gp]?", axis, "|", axis, "[._]?(field|site|coord|m))$"), numeric, TRUE)[1]
+  }, 1L)
+  if (is.na(quadrat) && anyNA(axes)) {
+    return(paste(
+      "Large plots can be cut into quadrats, but no column seems to place the trees within them.",
+      "If you have their quadrats or coordinates, see ?usher_forest."
+    ))
+  }
+  squares <- paste(numeric[axes], "%/% 20", collapse = ", ")
+  paste0(
+    "Read your table of trees again with quadrats as plots: ",
+    if (is.na(quadrat)) paste0("`trees$part <- with(trees, paste(", squares, "))`, then "),
+    "`as_census(trees, plot = c(\"plot\", \"", if (is.na(quadrat)) "part" else quadrat,
+    "\"), plot_area = 0.04)`. That is for squares of 20 m",
+    if (is.na(quadrat)) " that fill the plot, and coordinates in metres",
+    "; \"plot\" is your column of plots, if you have one."
+  )
+}
+
 # The `model`, and the regressions as `fitted`. `site` is from an earlier fit, or NULL.
 fit_forest <- function(census, source, groups, settings, site, threads, call) {
   members <- groups$members
   group <- group_numbers(members, source$intervals$species)
-  data <- forest_data(source, census_visits(census), group, length(members))
+  nested <- census_design(census)$kind != "fixed"
+  data <- forest_data(source, census_visits(census), group, length(members), nested)
   data <- add_forest_design(data, as.character(settings$site), site, call)
   fitted <- fit_forest_rates(data, threads, local_progress("Fitting the forest"))
   model <- new_usher_model(

@@ -90,9 +90,15 @@ plot.usher_forest <- function(x, type = c("rates", "matrix", "structure"), speci
   check_model(x)
   type <- check_choice(type)
   call <- rlang::current_env()
+  if (!is.null(species)) species <- model_spelling(x, species)
   check_species_known(species, x, "species", call)
-  stand <- c(suppressMessages(initial_stands(x, stand, character(), "stand", call))$stems)
-  covariates <- covariates %||% x[["typical_site"]]
+  start <- suppressMessages(initial_stands(x, stand, character(), "stand", call))
+  site <- x[["typical_site"]]
+  if (!is.null(stand) && !is.null(site) && is.null(start$plot)) {
+    site[names(start$covariates)] <- start$covariates
+  }
+  stand <- c(start$stems)
+  covariates <- covariates %||% site
   if (type != "rates") {
     return(plot(new_usher_model(x$blocks, x$step), type, species, stand, covariates))
   }
@@ -109,7 +115,7 @@ plot.usher_forest <- function(x, type = c("rates", "matrix", "structure"), speci
     ) +
     ggplot2::scale_colour_manual(values = unname(plot_colours[c("second", "model", "alert")])) +
     ggplot2::expand_limits(y = 0) +
-    ggplot2::labs(x = "Diameter (cm)", y = NULL, colour = "Basal area (m\u00b2/ha)") +
+    ggplot2::labs(x = "Diameter (cm)", y = NULL, colour = measure_label("basal_area", x)) +
     plot_theme()
 }
 

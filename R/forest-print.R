@@ -43,7 +43,10 @@ chosen_lines <- function(x) {
         count_of(x$account$spans, "plot"), " over their longest uncut spans."
       )
     },
-    paste0("Assumed: stands thin themselves above ", x$account$crowded, " m\u00b2/ha.")
+    paste0(
+      "Assumed: stands thin themselves above ", x$account$crowded, " ",
+      forest_unit(x, "basal_area"), "."
+    )
   )
 }
 
@@ -65,7 +68,7 @@ unestimated_lines <- function(x) {
       paste0(
         "the effects of crowding (", count_of(account$plots, "plot"), ", nearly all of ",
         paste(signif(account$basal_area, 2), collapse = " to "),
-        " m\u00b2/ha; typical effects fill in)"
+        " ", forest_unit(x, "basal_area"), "; typical effects fill in)"
       )
     },
     if (length(unused) > 0) paste("the effect of", list_some(unused), "(the same on all plots)")
@@ -79,12 +82,14 @@ unestimated_lines <- function(x) {
   )
 }
 
-skill_lines <- function(skill) {
+skill_lines <- function(x) {
+  skill <- x[["skill"]]
   if (is.null(skill)) {
     return("Skill is not known: every plot held out was cut, or lacked a covariate.")
   }
   errors <- skill$errors
-  line <- function(row, title, unit) {
+  line <- function(row, title) {
+    unit <- forest_unit(x, errors$variable[row])
     paste0(
       title, ": error ", signif(errors$rmse[row], 3), " ", unit, ", against ",
       signif(errors$rmse[row + 1], 3), " for no change; bias ",
@@ -96,7 +101,7 @@ skill_lines <- function(skill) {
       "Forecasts of ", count_of(errors$intervals[1], "uncut plot"), " held out, typically ",
       count_of(skill$years, "year"), " ahead:"
     ),
-    line(1, "- Basal area", "m\u00b2/ha"), line(3, "- Stems", "per ha")
+    line(1, "- Basal area"), line(3, "- Stems")
   )
 }
 
@@ -116,7 +121,8 @@ print.usher_forest <- function(x, ...) {
     lapply(table[c("intervals", "deaths", "cut", "recruits")], format_count),
     check.names = FALSE
   ), row.names = FALSE)
-  print_lines(chosen_lines(x), unestimated_lines(x), skill_lines(x[["skill"]]))
+  cautions <- lapply(x$account$cautions, function(text) paste("Caution:", text[1], text[2]))
+  print_lines(chosen_lines(x), unestimated_lines(x), skill_lines(x), cautions)
   invisible(x)
 }
 
@@ -166,7 +172,8 @@ print.summary.usher_forest <- function(x, ...) {
     list_some(replace(codes %||% "all trees", is.na(codes), "trees without a species"), 30)
   }, "")
   print_lines("", "Members:", paste0("- ", names(members), ": ", members))
-  print_lines("", "Mean annual rates in the census (cm, share of trees, stems/ha):")
+  stems <- if (is_per_plot(model)) "stems per plot" else "stems/ha"
+  print_lines("", paste0("Mean annual rates in the census (cm, share of trees, ", stems, "):"))
   print(data.frame(group = names(members), model$account$rates), digits = 3, row.names = FALSE)
   invisible(x)
 }

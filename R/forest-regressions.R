@@ -12,9 +12,7 @@ add_forest_design <- function(data, covariates, site, call) {
   if (length(covariates) > 0) {
     frame <- take_rows(frame, sites$first)
     data$site <- site %||% new_site(frame, call)
-    data$site_terms <- site_matrix(data$site, frame, call)
-    # A plot that lacks a covariate counts as average in it.
-    data$site_terms[is.na(data$site_terms)] <- 0
+    data$site_terms <- gaps_as_average(site_matrix(data$site, frame, call))
   }
   state <- forest_state(data)
   data$crowded <- signif(stats::quantile(state$stands$basal_area, 0.99, names = FALSE), 2)

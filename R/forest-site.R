@@ -142,6 +142,9 @@ site_matrix <- function(site, frame, call) {
     rep(site$centre, each = nrow(frame))
 }
 
+# Terms are centred, so a plot that lacks a covariate is average in it where they are zero.
+gaps_as_average <- function(terms) replace(terms, is.na(terms), 0)
+
 # A covariate as its terms read it: text, or numbers held within the range of the plots.
 site_values <- function(covariate, x, name, call) {
   x[is_gap(x)] <- NA
@@ -169,7 +172,7 @@ last_sites <- new.env(parent = emptyenv())
 shared_site_matrix <- function(site, frame, call) {
   key <- list(site, frame[names(site$covariates)])
   if (!identical(last_sites$key, key)) {
-    last_sites$value <- site_matrix(site, frame, call)
+    last_sites$value <- gaps_as_average(site_matrix(site, frame, call))
     last_sites$key <- key
   }
   last_sites$value

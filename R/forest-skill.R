@@ -30,9 +30,8 @@ forest_account <- function(data, fitted, groups) {
   )
 }
 
-# The `errors` of forecasts for plots held out, and their median horizon in `years`. NULL if no plot
-# can be forecast.
-held_out_skill <- function(model, fitted, threads, call) {
+# Forecasts of plots held out, as in usher_validate(). NULL if no plot can be forecast.
+held_out_forecasts <- function(model, fitted, threads, call) {
   census <- model$census
   plots <- sort(unique(census_visits(census)$plot), method = "radix")
   fold <- draw_folds(length(plots), 5, seed = 1)
@@ -46,26 +45,13 @@ held_out_skill <- function(model, fitted, threads, call) {
     held <- census_keep_plots(census, plots[fold == k])
     suppressMessages(visit_forecasts(refit, held, trial, call))$forecasts
   })
-  forecasts <- do.call(rbind, forecasts)
+  do.call(rbind, forecasts)
+}
+
+# The `errors` of those forecasts, and their median horizon in `years`.
+forest_skill <- function(forecasts) {
   if (!is.null(forecasts)) {
     forecasts <- forecasts[order(forecasts$variable), ]
     list(errors = forecast_errors(forecasts), years = stats::median(forecasts$years))
-  }
-}
-
-warn_forest <- function(model) {
-  stalled <- names(which(!model$account$converged))
-  if (length(stalled) > 0) {
-    warn(c(
-      "The fit of {stalled} did not converge.", i = "Use fewer groups, or fewer covariates."
-    ), class = "standmatrix_not_converged")
-  }
-  errors <- model$skill$errors
-  if (!is.null(errors) && errors$intervals[1] >= 10 && errors$rmse[1] > 1.2 * errors$rmse[2]) {
-    warn(c(
-      "On plots held out, the model forecasts basal area worse than assuming no change: its error is
-       {signif(errors$rmse[1], 2)} m\u00b2/ha against {signif(errors$rmse[2], 2)}.",
-      i = "Look at {.fn census_problems} and {.fn usher_validate} before you rely on it."
-    ))
   }
 }

@@ -133,7 +133,7 @@ covariate_table <- function(model, covariates, call) {
       )
     }
     gaps <- which(is.na(values) | is.infinite(values))
-    if (length(gaps) > 0) {
+    if (length(gaps) > 0 && is.null(attr(values, "gaps_allowed"))) {
       abort(c(
         "The covariate {.val {name}} is missing or infinite in row {list_some(gaps)}.",
         i = "Fill in or remove those rows of {.arg covariates}."

@@ -25,7 +25,7 @@ new_scenario <- function(model, starts, steps, harvest = NULL, planting = NULL, 
       harvest = new_schedule(model, harvest, steps, "harvest", call),
       planting = new_schedule(model, planting, steps, "planting", call)
     ),
-    covariate_course(covariates, needed, starts, model$step, steps, call)
+    covariate_course(covariates, needed, starts, model, steps, call)
   )
 }
 
@@ -46,7 +46,7 @@ with_typical_site <- function(model, starts, wanted) {
 
 # The table has a row for each period between changes, and those again for each stand if they
 # differ. Covariates that are not given come from the census.
-covariate_course <- function(covariates, needed, starts, step, steps, call) {
+covariate_course <- function(covariates, needed, starts, model, steps, call) {
   given <- covariate_frame(covariates, needed, call)
   used <- intersect(needed, names(given))
   if (!is.null(covariates) && length(used) == 0) {
@@ -57,17 +57,21 @@ covariate_course <- function(covariates, needed, starts, step, steps, call) {
     given <- NULL
   }
   own <- as.list(starts$covariates)[intersect(setdiff(needed, used), names(starts$covariates))]
-  for (name in names(own)) check_plot_covariate(own[[name]], name, starts$plot, call)
+  gaps <- names(Filter(function(x) any(is_gap(x)), own))
+  for (name in gaps) note_plot_gaps(model, name, starts$plot[is_gap(own[[name]])], call)
   stands <- if (length(own) > 0 || !is.null(given[["plot"]])) ncol(starts$stems) else 1
   course <- list(from = 0, rows = rep(1L, stands))
   if (!is.null(given)) {
     year <- if (!"year" %in% needed) given[["year"]]
-    course <- covariate_rows(given, year, starts$plot, stands, step, steps, call)
+    course <- covariate_rows(given, year, starts$plot, stands, model$step, steps, call)
     for (name in used) check_given_covariate(given[[name]], name, course$rows, call)
   }
   periods <- length(course$from)
+  own <- lapply(own, rep, each = periods)
+  # The mark lets these gaps, and no others, through covariate_table().
+  own[gaps] <- lapply(own[gaps], structure, gaps_allowed = TRUE)
   list(
-    conditions = c(lapply(given[used], `[`, course$rows), lapply(own, rep, each = periods)),
+    conditions = c(lapply(given[used], `[`, course$rows), own),
     period = findInterval(seq(0, max(course$from)), course$from) - 1L,
     rows_per_stand = if (stands > 1) periods else 0L
   )
@@ -94,13 +98,19 @@ covariate_frame <- function(covariates, needed, call) {
 
 is_gap <- function(x) is.na(x) | is.infinite(x)
 
-check_plot_covariate <- function(values, name, plots, call) {
-  if (any(is_gap(values))) {
+# `plots` lack the covariate. Only a model with a typical site was fitted in spite of such gaps.
+note_plot_gaps <- function(model, name, plots, call) {
+  if (!name %in% names(model[["typical_site"]])) {
     abort(c(
-      "The covariate {.val {name}} is missing in plot {list_some(plots[is_gap(values)])}.",
+      "The covariate {.val {name}} is missing in plot {list_some(plots)}.",
       i = "Give it in {.arg covariates}, or leave those plots out."
     ), class = "standmatrix_bad_data", call = call)
   }
+  where <- if (length(plots) > 0) paste0(" in ", count_of(length(plots), "plot"), ": ") else ""
+  cli::cli_inform(
+    "{.val {name}} is missing, and is taken as average{where}{list_some(plots)}.",
+    class = "standmatrix_typical_site"
+  )
 }
 
 check_given_covariate <- function(values, name, rows, call) {

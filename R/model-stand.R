@@ -11,9 +11,14 @@ stand_stems <- function(model, stand, arg = caller_arg(stand), call = caller_env
     return(weibull_stems(stand, model$blocks[[1]]$breaks))
   }
   if (is.data.frame(stand)) {
-    return(frame_stems(model, in_metric(stand), arg, call))
+    return(c(frame_stems(model, in_metric(stand), arg, call)))
   }
   if (is.list(stand) && !is.object(stand)) {
+    if (rlang::is_named(stand)) names(stand) <- model_spelling(model, names(stand))
+    if (anyDuplicated(names(stand)) > 0 && rlang::is_named(stand)) {
+      twice <- names(stand)[duplicated(names(stand))]
+      abort("{.arg {arg}} names {.val {twice}} twice.", call = call)
+    }
     check_species_known(rlang::names2(stand), model, arg, call)
     return(unlist(lapply(names(sizes), function(name) {
       one <- new_usher_model(model$blocks[name], model$step)
@@ -34,8 +39,10 @@ stand_stems <- function(model, stand, arg = caller_arg(stand), call = caller_env
 check_species_known <- function(species, model, arg, call) {
   unknown <- setdiff(species, names(model$blocks))
   if (length(unknown) > 0) {
+    group <- if (length(model$blocks) > 1) names(model$blocks)[block_of(model, unknown[1], NULL)]
     abort(c(
       "{.arg {arg}} has species that the model lacks: {.val {utils::head(unknown, 5)}}.",
+      i = if (isTRUE(!is.na(group))) "{.val {unknown[1]}} is part of the group {.val {group}}.",
       i = "The model has {list_some(names(model$blocks), 10)}."
     ), call = call)
   }
@@ -72,14 +79,17 @@ note_strangers <- function(model, species, area) {
   }
   text <- "The model has no {.val {unique(species[strange])}}: counted as {.val {model$other}}."
   if (sum(area[strange]) > sum(area) / 5) {
-    warn(c(text, i = "That is over a fifth of the stand. Check the spelling, or give FIA's codes."))
+    known <- stats::na.omit(unlist(lapply(model$blocks, `[[`, "members"), use.names = FALSE))
+    hint <- "Check the spelling: the model has {list_some(known, 10)}."
+    warn(c(text, i = paste("That is over a fifth of the stand.", hint)))
   } else {
     cli::cli_inform(text, class = "standmatrix_other")
   }
 }
 
 table_species <- function(model, table) {
-  as.character(table[["species"]] %||% rep(names(model$blocks)[1], nrow(table)))
+  species <- table[["species"]] %||% rep(names(model$blocks)[1], nrow(table))
+  model_spelling(model, as.character(species))
 }
 
 # The place of each tree among all classes, or NA for another species or a tree below the first.
@@ -87,61 +97,12 @@ class_position <- function(model, species, dbh) {
   block_position(model, block_of(model, species), as.numeric(dbh))
 }
 
-frame_stems <- function(model, stand, arg, call) {
-  by <- if ("class" %in% names(stand) && !"dbh" %in% names(stand)) "class" else "dbh"
-  check_columns(stand, c(by, "stems", if (length(model$blocks) > 1) "species"), arg, call)
-  check_numbers(stand$stems, 0, arg = paste0(arg, "$stems"), call = call)
-  check_numbers(stand[[by]], 0, arg = paste0(arg, "$", by), call = call)
-  for (name in intersect(c("year", "plot", "sim"), names(stand))) {
-    if (length(unique(stand[[name]])) > 1) {
-      abort(
-        "{.arg {arg}} must be one stand, but has more than one {.field {name}}. Keep one of them.",
-        call = call
-      )
-    }
-  }
-  classes <- model_classes(model)
-  if (by == "class") check_class_numbers(stand$class, arg, call)
-  species <- table_species(model, stand)
-  note_strangers(model, species, stand$stems)
-  block <- block_of(model, species)
-  check_species_known(species[is.na(block)], model, arg, call)
-  position <- if (by == "dbh") {
-    class_position(model, species, stand$dbh)
-  } else {
-    match(paste(names(model$blocks)[block], stand$class), paste(classes$species, classes$class))
-  }
-  if (anyNA(position)) {
-    abort(c(
-      "Row {list_some(which(is.na(position)))} of {.arg {arg}} is in none of the model's classes.",
-      i = "Remove those rows, or see the classes with {.fn usher_rates}.",
-      i = "For diameters in inches, or in a column {.field class}, use {.fn stand_cruise}."
-    ), call = call)
-  }
-  sum_by(stand$stems, position, nrow(classes))
-}
-
-# Foresters name a class by its diameter, and 6, 8, 10, 12 are then inches rather than class
-# numbers.
-check_class_numbers <- function(class, arg, call) {
-  class <- sort(unique(class))
-  if (length(class) < 2 || class[1] < 2) {
-    return(invisible())
-  }
-  text <- c(
-    "The column {.field class} of {.arg {arg}} holds {list_some(class)}, which look like diameters
-     rather than the numbers of the model's classes.",
-    i = "For inches use {.code stand_cruise(x, units = \"us\")}. For cm call the column
-         {.field dbh}. For class numbers, add a row for class 1, with 0 stems if need be."
-  )
-  if (all(diff(class) %% 2 == 0) && (length(class) > 2 || class[1] >= 6)) {
-    abort(text, class = "standmatrix_question", call = call)
-  }
-  if (length(class) > 2 && class[1] >= 4) warn(c(text, i = "They were read as class numbers."))
-}
+# Whether a model's stems are per plot, for want of an area.
+is_per_plot <- function(model) isTRUE(model[["per_plot"]])
 
 one_species <- function(model, species, call = caller_env()) {
   check_string(species, null = length(model$blocks) == 1, call = call)
+  if (!is.null(species)) species <- model_spelling(model, species)
   check_species_known(species, model, "species", call)
   species %||% names(model$blocks)
 }

@@ -40,7 +40,8 @@ initial_stands <- function(model, initial, indices = model_indices(model), arg =
   if (is.data.frame(initial) && !is.null(initial[["plot"]])) {
     return(table_stands(model, initial, arg, call))
   }
-  new_starts(matrix(stand_stems(model, initial, arg, call)))
+  stems <- matrix(stand_stems(model, initial, arg, call))
+  new_starts(stems, covariates = if (is.data.frame(initial)) table_covariates(model, initial))
 }
 
 former_plots <- function(census) attr(census, "settings", exact = TRUE)$former_plots
@@ -76,14 +77,8 @@ table_stands <- function(model, table, arg, call) {
   year <- table[["year"]]
   # Plots may date from different years, so long as each has only one.
   if (identical(year, year[match(plots, plot)][stand])) table$year <- NULL
-  size <- length(frame_stems(model, table, arg, call))
-  species <- as.character(table[["species"]] %||% rep(names(model$blocks), nrow(table)))
-  position <- if (is.null(table[["dbh"]])) {
-    which(model_classes(model)$class == 1)[block_of(model, species)] + table$class - 1
-  } else {
-    class_position(model, species, table$dbh)
-  }
-  new_starts(sum_by(table$stems, position, size, stand, length(plots)), plots)
+  stems <- frame_stems(model, table, arg, call, stand)
+  new_starts(stems, plots, table_covariates(model, table, stand))
 }
 
 # The live trees at each of `visits`, with `position` NA for those that the model leaves out.

@@ -27,7 +27,7 @@ on_calendar <- function(course, until, together, call) {
   earliest <- if (together) max(first) else 0
   course$steps <- seq(earliest, max(ahead))
   if (length(until) > 1) {
-    course$steps <- sort(unique(max(ahead) - model_steps(course$model, end - until, "until", call)))
+    course$steps <- sort(unique(max(ahead) - steps_before_end(until, step, call)))
   }
   if (course$steps[1] < earliest) {
     abort(
@@ -41,6 +41,20 @@ on_calendar <- function(course, until, together, call) {
   }
   course["covariates"] <- list(calendar_covariates(course, begun, call))
   course
+}
+
+steps_before_end <- function(until, step, call) {
+  end <- max(until)
+  steps <- (end - until) / step
+  off <- abs(steps - round(steps)) > 1e-8
+  if (any(off)) {
+    abort(c(
+      "The years of {.arg until} must be whole steps of {step} year{?s} before the last, {end}.",
+      x = "Found {list_some(until[off])}; the nearest {if (sum(off) > 1) 'are' else 'is'}
+           {list_some(end - round(steps[off]) * step)}."
+    ), call = call)
+  }
+  round(steps)
 }
 
 start_years <- function(starts, call) {

@@ -64,15 +64,18 @@ project_course <- function(course, setup, report, threads, call, quiet = FALSE) 
   stats::setNames(bind_shares(shares), report$measures)
 }
 
-course_frame <- function(course, report, runs, values, class) {
+# The `cumulative` values follow all other columns.
+course_frame <- function(course, report, runs, values, class, cumulative = NULL) {
   regions <- course$regions
   each_unit <- function(x) rep_len(rep(x, each = report$rows), length(values[[1]]))
-  if (!is.null(regions)) {
-    amounts <- if (!is.null(regions$area)) lapply(values, `*`, each_unit(regions$area))
-    names(amounts) <- if (length(amounts) > 0) paste0("total_", names(amounts))
-    sizes <- Filter(Negate(is.null), regions[c("plots", "area")])
-    values <- c(values, lapply(sizes, each_unit), amounts)
+  amounts <- function(columns) {
+    if (!is.null(regions$area) && length(columns) > 0) {
+      totals <- lapply(columns, `*`, each_unit(regions$area))
+      stats::setNames(totals, paste0("total_", names(columns)))
+    }
   }
+  sizes <- Filter(Negate(is.null), regions[c("plots", "area")])
+  values <- c(values, lapply(sizes, each_unit), amounts(values), cumulative, amounts(cumulative))
   frame <- report_frame(report, runs, values, class)
   first <- course$starts$first_step
   if (is.null(regions) && any(first > min(course$steps))) {
@@ -81,5 +84,6 @@ course_frame <- function(course, report, runs, values, class) {
     frame <- structure(list2DF(lapply(frame, `[`, kept)), class = class(frame))
   }
   attr(frame, "region") <- regions$name
+  attr(frame, "per_plot") <- course$model[["per_plot"]]
   frame
 }

@@ -29,6 +29,7 @@ plot.usher_projection <- function(x, type = c("trajectory", "distribution"), var
   check_dots_empty()
   check_level(level)
   over_time <- check_choice(type) == "trajectory"
+  per_plot <- list(per_plot = attr(x, "per_plot"))
   variable <- variable %||% if (over_time) "basal_area" else "stems"
   if (over_time) {
     values <- trajectory_totals(x, variable)
@@ -55,7 +56,7 @@ plot.usher_projection <- function(x, type = c("trajectory", "distribution"), var
   if (length(panels) > 0) {
     plot <- plot + ggplot2::facet_wrap(panels, scales = if (over_time) "fixed" else "free_y")
   }
-  plot + ggplot2::labs(y = measure_label(variable), caption = attr(table, "caption"))
+  plot + ggplot2::labs(y = measure_label(variable, per_plot), caption = attr(table, "caption"))
 }
 
 #' @rdname plot.usher_projection
@@ -96,11 +97,12 @@ fan_table <- function(values, level) {
   ))
 }
 
-measure_label <- function(variable) {
+measure_label <- function(variable, model = NULL) {
   labels <- c(
     stems = "Stems per hectare", basal_area = "Basal area (m\u00b2/ha)",
     biomass = "Biomass (t/ha)", carbon = "Carbon (t/ha)", volume = "Volume (m\u00b3/ha)"
   )
+  if (is_per_plot(model)) labels[] <- sub("/ha| per hectare", " per plot", labels)
   if (variable %in% names(labels)) labels[[variable]] else gsub("_", " ", variable)
 }
 
@@ -118,23 +120,41 @@ band_plot <- function(table, x, colour = NULL) {
     }
   }
   groups <- length(unique(table$group))
-  colours <- if (groups == 1) {
-    plot_colours[["model"]]
-  } else if (identical(colour, "year")) {
+  by_year <- identical(colour, "year")
+  colours <- if (by_year && groups > 1) {
     utils::head(grDevices::hcl.colors(groups + 1), -1)
   } else {
-    grDevices::hcl.colors(groups, "Dark 3")
+    rep_len(line_colours, groups)
   }
-  trace <- if (length(unique(table[[x]])) > 1) ggplot2::geom_line else ggplot2::geom_point
+  traces <- trace_layers(length(unique(table[[x]])) > 1, if (!by_year) groups else 1)
   ggplot2::ggplot(table, ggplot2::aes(.data[[x]], .data$value)) +
-    list(band("lower", "upper"), band("low", "high"), trace(ggplot2::aes(colour = .data$group))) +
+    c(list(band("lower", "upper"), band("low", "high")), traces) +
     ggplot2::scale_colour_manual(
-      if (identical(colour, "year")) "Year",
+      if (by_year) "Year",
       values = colours, aesthetics = c("colour", "fill"),
       guide = if (is.null(colour)) "none" else "legend"
     ) +
     ggplot2::expand_limits(y = 0) +
-    plot_theme()
+    plot_theme() +
+    ggplot2::theme(legend.key.width = ggplot2::unit(2, "lines"))
+}
+
+# Okabe and Ito's colours, without their yellow, which is faint on white.
+line_colours <- c("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9")
+
+# Lines, or else points. Colour alone tells only a few groups apart, so more differ in pattern too.
+# Seven colours and four patterns repeat together only after 28 groups.
+trace_layers <- function(lines, groups) {
+  mapping <- ggplot2::aes(colour = .data$group)
+  pattern <- if (lines) "linetype" else "shape"
+  patterns <- if (lines) c("solid", "42", "11", "4212") else c(16, 17, 15, 4)
+  if (groups > 4) mapping[[pattern]] <- mapping$colour
+  list(
+    if (lines) ggplot2::geom_line(mapping, linewidth = 0.7) else ggplot2::geom_point(mapping),
+    if (groups > 4) {
+      ggplot2::scale_discrete_manual(pattern, name = NULL, values = rep_len(patterns, groups))
+    }
+  )
 }
 
 #' @rdname plot.usher_projection

@@ -9,10 +9,15 @@
 #'
 #' * Stems/ha as a numeric vector with a value for each class, a named list of such vectors by
 #'   species, or a data frame with `stems`, `dbh` or `class`, and `species` if there are several.
-#' * Such a data frame with a `plot` column, for many stands at once.
+#' * Such a data frame with a `plot` column, for many stands at once. With or without it, a column
+#'   named after a covariate is read if it has one value for each stand.
 #' * A census. Each plot starts from its last visit, which is its year 0, and covariates that you do
 #'   not give keep their values at that visit.
 #' * `NULL`, for a fitted model: the mean of its own plots at their last visits.
+#'
+#' A model from [usher_forest()] shares the stems of each `dbh` in a data frame between the two
+#' classes around it, which keeps both their number and their basal area. Other models put them in
+#' the class that holds them. A message says if the stand's basal area is then off by over 3%.
 #'
 #' A census may hold trees that the model leaves out: other species, or trees below the first class.
 #' They are not projected or reported, but they still count in the stand indices, as they did in the
@@ -127,11 +132,15 @@
 #'
 #'   * By class: `species`, `class`, the midpoint `dbh` and `stems` per hectare.
 #'   * As totals: `species` if asked for, `stems` and `basal_area` (m²/ha). With a harvest, each
-#'     measure has a companion such as `harvested_stems`.
+#'     measure has a companion such as `harvested_stems`: the cut of that one step, taken from the
+#'     stand that the row shows. In the last year it is 0, unless a cut is dated then.
 #'   * With `traits`: `basal_area`, and `biomass` and `carbon` in tonnes per hectare.
 #'   * With bands: bounds for each measure, such as `stems_lower` and `stems_upper`.
 #'   * With `total`: the region in place of `plot`, and the number of `plots`. With `weight`, also
 #'     their `area` in hectares, and the amounts on all of it, such as `total_carbon`.
+#'   * As totals with a harvest, where some steps are not reported: last come columns such as
+#'     `cumulative_harvested_stems`, all that was cut from the start (each plot's last visit) until
+#'     just before that row's year. They have no bands.
 #'
 #'   Every tree counts as having its class's midpoint diameter.
 #' @references Liang, J. and Picard, N. (2013). Matrix model of forest dynamics: an overview and
@@ -201,7 +210,8 @@ predict.usher_model <- function(object, initial = NULL, years, harvest = NULL, c
     values <- c(values, band_bounds(course, setup, report, band, threads, call))
     values <- values[paste0(rep(report$measures, each = 3), c("", "_lower", "_upper"))]
   }
-  result <- course_frame(course, report, course$labels, values, "usher_projection")
+  cumulative <- cumulative_harvest(course, plain, report, threads, call)
+  result <- course_frame(course, report, course$labels, values, "usher_projection", cumulative)
   if (band$kind != "none") attr(result, "band") <- paste0(100 * level, "% ", band$kind, " band")
   with_units(result, initial, timber)
 }

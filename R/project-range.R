@@ -73,7 +73,7 @@ caution_stands <- function(course, totals, crowded) {
   beyond <- which(totals[[measure]] > limits[[measure]]) - 1
   years <- course$origin + course$steps * model$step
   plots <- course$starts$plot[unique(beyond %/% length(years)) + 1]
-  unit <- c("stems/ha", "m\u00b2/ha")[measure]
+  unit <- paste0(c("stems", "m\u00b2")[measure], if (is_per_plot(model)) " per plot" else "/ha")
   warn(c(
     "The projection leaves the stands that the model was fitted to, by year
      {years[min(beyond %% length(years)) + 1]}.",
@@ -81,7 +81,12 @@ caution_stands <- function(course, totals, crowded) {
          {signif(range$most[[measure]], 3)}.",
     x = if (length(plots) > 0) "In {count_of(length(plots), 'plot')}: {list_some(plots)}.",
     i = if (!crowded) "Its rates ignore crowding. {.fn usher_forest} fits a model for forecasts.",
-    i = if (crowded) "The rates are extrapolated there."
+    i = if (is_per_plot(model)) {
+      "The census had no {.arg plot_area}, so the model takes all stems as per plot. Fit it again
+       with one to project a stand given per hectare."
+    } else if (crowded) {
+      "The rates are extrapolated there."
+    }
   ), class = "standmatrix_extrapolated")
   TRUE
 }
@@ -95,6 +100,7 @@ caution_covariates <- function(model, conditions) {
   for (name in intersect(names(seen), names(Filter(is.numeric, conditions)))) {
     ends <- seen[[name]]
     gap <- abs(conditions[[name]] - mean(ends))
+    gap[!is.finite(gap)] <- 0
     if (max(gap) > 0.75 * diff(ends) + 1e-9) {
       warn(
         "{.val {name}} is {signif(conditions[[name]][which.max(gap)], 4)}, far outside the

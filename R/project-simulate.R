@@ -24,8 +24,9 @@
 #'   [chance_shocks()] or [chance_residuals()], a list of different kinds, or `NULL` for none. With
 #'   one, the default of `chance` is `"trees"`.
 #' @return A data frame of class `usher_simulation`: `sim`, then the columns of
-#'   [predict.usher_model()]. `stems` is per hectare, so `stems * area` counts the trees. The
-#'   attribute `seed` repeats the result. [plot()][plot.usher_projection] draws a fan.
+#'   [predict.usher_model()]. There are no cumulative ones: to add up a harvest, report every step.
+#'   `stems` is per hectare, so `stems * area` counts the trees. The attribute `seed` repeats the
+#'   result. [plot()][plot.usher_projection] draws a fan.
 #' @seealso [usher_extinction()], [usher_stochastic_lambda()], [usher_quasi_stationary()], and
 #'   [usher_moments()] for the mean and covariance without simulating.
 #' @references Clémençon, S. and Zetlaoui, M. (2010). Statistical inference for density-dependent

@@ -21,7 +21,8 @@ test_that("a species stays out of the plots where it has no parents", {
 
 test_that("the step function gives the fitted rates, and classes keep the gain in basal area", {
   fit <- woods_fit()
-  for (model in list(fit, update(fit, breaks = seq(10, 70, 10), step = 5))) {
+  expect_warning(coarse <- update(fit, breaks = seq(10, 70, 10), step = 5), "too high(.|\n)*breaks")
+  for (model in list(fit, coarse)) {
     rows <- model_classes(model)
     stems <- 60 * exp(-rows$dbh / 12)
     area <- stems * tree_basal_area(rows$dbh)
