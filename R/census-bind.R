@@ -6,7 +6,7 @@ rbind.census <- function(..., deparse.level = 1) { # nolint: object_name_linter.
   call <- rlang::current_env()
   tables <- unname(Filter(Negate(is.null), list(...)))
   for (table in tables) check_columns(table, census_columns, "...", call)
-  rebuild_census(tables, list(by = "stem"), call)
+  rebuild_census(tables, list(), call)
 }
 
 # The visits of several censuses, the first to know a covariate's value giving it.
@@ -55,7 +55,7 @@ common_threshold <- function(x, call = caller_env()) {
   if (!census_thresholds_differ(x)) {
     return(x)
   }
-  rebuild_census(list(x), list(by = "stem", min_dbh = census_min_dbh(x)), call)
+  rebuild_census(list(x), list(min_dbh = census_min_dbh(x)), call)
 }
 
 joined_settings <- function(censuses, args, call) {
@@ -70,14 +70,16 @@ joined_settings <- function(censuses, args, call) {
   limits <- settings[[1]]$limits
   designs <- lapply(censuses, census_design)
   design <- function(name) vapply(designs, `[[`, "", name)
-  reweighed <- !is.null(args[["plot_area"]]) || !is.null(args[["baf"]])
+  reweighed <- any(c("plot_area", "baf", "weight") %in% names(args))
+  regrown <- !is.null(args[["limits"]]) || !is.null(args$actions$outlier)
   list(
     min_dbh = joined_thresholds(censuses, args[["min_dbh"]], call),
     nest_dbh = if (!reweighed) min(setting("nest_dbh")),
     design = if (!reweighed && "angle count" %in% design("kind")) "angle count",
     inner_recruits = !"estimated" %in% design("recruits") &&
       "smallest plot" %in% design("recruits"),
-    recruit_growth = max(setting("recruit_growth")), findings = carried_findings(censuses, args),
+    recruit_growth = if (!regrown) max(setting("recruit_growth")),
+    findings = carried_findings(censuses, args),
     limits = replace(limits, names(args$limits), args$limits),
     actions = utils::modifyList(settings[[1]]$actions, args$actions %||% list()),
     weight = if (settings[[1]]$weighted && !reweighed) "weight" else FALSE
@@ -91,6 +93,31 @@ plain_rows <- function(x) {
   x
 }
 
+# The arguments that bring the visits and areas of censuses to their next reading.
+visit_arguments <- function(censuses, args) {
+  visits <- joined_visits(censuses)
+  area <- visits$area
+  visits$area <- NULL
+  plot_area <- args[["plot_area"]]
+  listed <- !is.null(args[["visits"]]) || !is.null(args[["plots"]])
+  settings <- attr(censuses[[1]], "settings")
+  usual <- settings[["read_with"]][["plot_area"]]
+  if (listed && is.null(plot_area) && is.numeric(usual) && length(usual) == 1) plot_area <- usual
+  # A census without weights may find its areas in the new tables, as a file would.
+  if (is.null(plot_area) && (settings$weighted || !listed)) {
+    visits$.area <- area
+    plot_area <- ".area"
+  } else if (identical(plot_area, "area")) {
+    visits$area <- area
+  }
+  stored <- attr(censuses[[1]], "visits")
+  gone <- is.na(match_plot_years(stored$plot, stored$year, visits$plot, visits$year))
+  list(
+    own_visits = visits, dropped_visits = stored[gone, c("plot", "year")], plot_area = plot_area,
+    read_with = settings[["read_with"]]
+  )
+}
+
 # Checks the rows of censuses, and of data frames like them, as one new census.
 rebuild_census <- function(tables, args, call) {
   censuses <- Filter(function(x) inherits(x, "census") && nrow(x) > 0, tables)
@@ -99,33 +126,29 @@ rebuild_census <- function(tables, args, call) {
   }
   settings <- joined_settings(censuses, args, call)
   settings$actions$duplicate <- args$actions$duplicate
+  # New visits may show that a tree vanished sooner.
+  reopened <- !is.null(args$actions$vanished) || !is.null(args[["visits"]])
+  if (reopened) tables <- lapply(tables, reopen_vanished)
   rows <- as.data.frame(data.table::rbindlist(lapply(tables, plain_rows), fill = TRUE))
   rows <- rows[union(census_columns, names(rows))]
-  visits <- joined_visits(censuses)
   defaults <- c(
     as.list(stats::setNames(nm = setdiff(census_columns, "weight"))), settings,
+    visit_arguments(censuses, args),
     list(
-      unit = "cm", size = "diameter", visits = visits,
-      date = if ("time" %in% names(rows)) "time" else FALSE,
-      hom = if ("hom" %in% names(rows)) "hom" else FALSE, plot_area = "area"
+      unit = "cm", size = "diameter", date = if ("time" %in% names(rows)) "time" else FALSE,
+      hom = if ("hom" %in% names(rows)) "hom" else FALSE
     )
   )
   given <- args[setdiff(names(args), c("actions", "limits", "min_dbh"))]
   defaults[names(given)] <- given
-  if (!is.null(args[["visits"]]) && is.null(args[["plot_area"]])) defaults$plot_area <- NULL
-  if (!is.null(args[["plot_area"]])) defaults$visits$area <- NULL
   census <- build_census(rows, defaults, call, rebuilt = TRUE)
   if (!"weight_original" %in% names(rows)) census$weight_original <- NULL
 
-  # What was mended the first time can no longer be seen, so the old list is carried over.
-  problems <- do.call(rbind, c(lapply(censuses, census_problems), list(attr(census, "problems"))))
-  key <- do.call(paste, c(problems[c("plot", "tree", "year", "problem")], sep = "\r"))
-  old <- seq_along(key) <= length(key) - nrow(attr(census, "problems"))
-  still <- problems$action != "counted as lost" | key %in% key[!old]
-  problems <- unique(problems[(old & still) | !key %in% key[old], ])
-  rownames(problems) <- NULL
-  attr(census, "problems") <- problems
+  attr(census, "problems") <- carried_problems(censuses, census, reopened, args)
+  settings <- attr(census, "settings")
+  settings$read_with <- joined_record(censuses, args, settings$read_with)
   former <- lapply(censuses, function(x) attr(x, "settings")[["former_plots"]])
-  attr(census, "settings")$former_plots <- unique(unlist(former))
+  settings$former_plots <- unique(unlist(former))
+  attr(census, "settings") <- settings
   census
 }

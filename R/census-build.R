@@ -45,7 +45,8 @@
 #' @section Visits:
 #' With dates, the measurements of a plot that lie close in time and hold each tree once are one
 #' visit, labelled with the year in which it began, and each tree keeps its own interval. Two
-#' consecutive years that share no tree are joined in the same way.
+#' consecutive years that share no tree are joined in the same way. Dates may be decimal years. A
+#' label has decimals only if your `year` column does, or if a plot has two visits in one year.
 #'
 #' @section Checks:
 #' Each tree's history is checked, and [census_problems()] lists what was found and done. A tree
@@ -57,11 +58,19 @@
 #' The result is then [audited][census-audit] against what a forest can do. A failure is a warning
 #' that names the plots, the likely cause and the argument.
 #'
-#' @param x A data frame, tibble or data.table, or a list of them. It is never modified. A census
-#'   is checked again with any new arguments, such as a higher `min_dbh`.
+#' @section Checking a census again:
+#' Given a census, `as_census()` applies a higher `min_dbh`, or a new `species`, `hom`, `plot_area`,
+#' `weight`, `baf`, `nest_dbh`, `actions` or `limits`. `visits` and `plots` add to the visits and
+#' covariates that it has; see [census_visits()]. Arguments that say what the rows mean, such as
+#' `plot`, `by` and `unit`, need the source, and so does a choice about cells that were already
+#' mended. The error then tells you to read the data again.
+#'
+#' @param x A data frame, tibble or data.table, a list of them, or a census to check again. It is
+#'   never modified.
 #' @param tree,plot,species Names of the columns that identify the tree within its plot, the plot
 #'   and the species. Several columns are joined, as in `tree = c("tag", "stem")`. Without a plot
-#'   column all trees are one plot. Trees without a species stay in, with `NA`.
+#'   column all trees are one plot; for one large mapped plot, give its quadrats as `plot`. Trees
+#'   without a species stay in, with `NA`.
 #' @param year Name of the column of years or dates. For one column or table per visit, it can be a
 #'   numeric vector of their years.
 #' @param dbh Name of the column of sizes, or one name per visit. Zero means missing.
@@ -141,6 +150,7 @@ as_census <- function(x, tree = NULL, plot = NULL, species = NULL, year = NULL, 
   args <- mget(setdiff(names(formals(as_census)), "x"))
   if (missing(unit)) args$unit <- NULL
   if (missing(size)) args$size <- NULL
+  if (missing(by)) args$by <- NULL
   call <- rlang::current_env()
   make_census(x, check_census_arguments(args, call), call, name_call(match.call(), "as_census"))
 }
@@ -152,10 +162,7 @@ make_census <- function(x, args, call, written, notes = NULL) {
   quiet <- args[["quiet"]] %||% FALSE
   args$quiet <- NULL
   census <- if (inherits(x, "census")) {
-    check_census(x, call = call)
-    rebuilt <- rebuild_census(list(x), args, call)
-    attr(rebuilt, "settings")$former_plots <- attr(x, "settings")[["former_plots"]]
-    rebuilt
+    check_census_again(x, args, call)
   } else {
     build_census(x, args, call, written = written)
   }
@@ -179,7 +186,6 @@ check_reading_choices <- function(args, call) {
     unit = names(size_units), size = c("diameter", "girth"), by = c("stem", "tree"),
     date_order = c("dmy", "mdy", "ymd")
   )
-  args$by <- args[["by"]] %||% "stem"
   for (arg in intersect(names(choices), names(args))) {
     args[[arg]] <- check_choice(args[[arg]], choices[[arg]], arg = arg, call = call)
   }
@@ -231,6 +237,7 @@ census_limits <- c(dbh = 900, growth = 5, recruit = NA)
 
 # The state of one reading: its arguments, and what it has to tell the user.
 new_reading <- function(args, call, rebuilt) {
+  args$by <- args[["by"]] %||% "stem"
   limits <- replace(census_limits, names(args$limits), args$limits)
   rlang::env(
     emptyenv(),
@@ -251,5 +258,6 @@ build_census <- function(x, args, call, rebuilt = FALSE, format = NULL, written 
   })
   census <- review_census(found$rows, found$visits, reading)
   attr(census, "settings")$notes <- reading_notes(reading)
+  attr(census, "settings")$read_with <- reading_record(reading)
   census
 }

@@ -28,16 +28,17 @@
 #' @param min_dbh The smallest diameter to keep, in cm. The default is FIA's 1 inch; 12.7 leaves
 #'   out the saplings.
 #' @param species What the `species` column holds: `"code"`, `"common"` or `"scientific"`. Whichever
-#'   it is, a fit takes any of the three as the name of a species. A `REF_SPECIES` table beside the
-#'   others overrules the names that come with the package.
+#'   it is, arguments and tables may name a species by any of the three, and results are labelled
+#'   with this one. A `REF_SPECIES` table beside the others overrules the package's names.
 #' @inheritParams as_census
 #' @return A census (see [as_census()]). Plots are named by state, county and number, and trees by
 #'   subplot and number. It also has `species_code`, `common_name` and `scientific_name` and, where
 #'   the tables give them, `height` (m), the net merchantable `volume` and `sawlog_volume`
 #'   (m\eqn{^3}), and `board_feet` (International 1/4-inch rule). A tree too small for a product has
 #'   0 of it. [census_visits()] has `latitude`, `longitude`, `elevation` (m) and, from COND,
-#'   `forest_share` and the `stand_age`, `site_class` and `forest_type` of the largest forested
-#'   part.
+#'   `forest_share` and the `stand_age`, `site_class`, `forest_type`, `treatment` and `disturbance`
+#'   of the largest forested part. The last two are `TRTCD1` and `DSTRBCD1` as text, with `"0"` for
+#'   none. They tell what happened before the visit, so grouping by them compares the years after.
 #' @examples
 #' # Invented tables, cut down to the columns that are needed
 #' tables <- list(
@@ -72,7 +73,10 @@ census_read_fia <- function(dir, min_dbh = 2.54, species = c("code", "common", "
   args <- check_census_arguments(args, call)
   census <- build_census(list(TREE = rows), args, call, format = "FIA")
   settings <- attr(census, "settings")
-  settings$notes <- c(found$notes, attr(rows, "notes"), settings$notes)
+  codes <- "Species are FIA's codes. For names in results, give `species = \"common\"`."
+  settings$notes <- c(
+    found$notes, attr(rows, "notes"), settings$notes, if (species == "code") codes
+  )
   settings$former_plots <- found$former
   # On plots of one species, its names would pass for covariates of the plots.
   of_trees <- setdiff(names(census), census_columns)

@@ -63,6 +63,37 @@ is_about_species <- function(condition, chosen, x) {
     identical(x$species %in% unique(x$species[chosen]), chosen)
 }
 
+# A condition with the names that it compares `species` with in the census's own spelling, so that
+# "red maple" finds FIA's code 316. `columns` are the names that the data give a meaning.
+respell_species <- function(code, env, x, columns) {
+  if (rlang::is_quosure(code)) {
+    inner <- respell_species(rlang::quo_get_expr(code), rlang::quo_get_env(code), x, columns)
+    return(rlang::quo_set_expr(code, inner))
+  }
+  if (rlang::is_call(code, c("&", "|", "!", "("))) {
+    return(as.call(c(code[[1]], lapply(as.list(code)[-1], respell_species, env, x, columns))))
+  }
+  if (!rlang::is_call(code, c("==", "!=", "%in%"), n = 2)) {
+    return(code)
+  }
+  own <- vapply(as.list(code)[-1], function(side) {
+    identical(side, quote(species)) || identical(side, quote(.data$species))
+  }, TRUE)
+  other <- 1 + which(!own)
+  if (length(other) != 1 || any(all.vars(code[[other]]) %in% c(columns, ".data"))) {
+    return(code)
+  }
+  # A mistake in the condition is left for the test itself to report.
+  names <- tryCatch(rlang::eval_tidy(code[[other]], list(), env), error = function(e) NULL)
+  if (is.character(names)) {
+    known <- as.character(distinct_values(x$species)$values)
+    found <- known[resolve_species(names, known)]
+    names <- ifelse(is.na(found), names, found)
+  }
+  if (!is.null(names)) code[[other]] <- names
+  code
+}
+
 # The rows of `x` that meet all `conditions`. `test(condition, covariates)` says which meet one.
 filter_census <- function(x, conditions, test, slice, call = caller_env()) {
   index <- visit_index(x, call)
@@ -70,6 +101,7 @@ filter_census <- function(x, conditions, test, slice, call = caller_env()) {
   of_rows <- of_species <- rep(TRUE, nrow(x))
   for (condition in do.call(c, lapply(unname(conditions), conjuncts))) {
     covariates <- wanted_covariates(condition, x, index$visits)
+    condition <- respell_species(condition, NULL, x, c(names(x), covariates))
     chosen <- test(condition, lapply(index$visits[covariates], `[`, index$visit))
     met <- chosen_visits(condition, chosen, x, index, covariates)
     if (!is.null(met)) {

@@ -19,8 +19,9 @@ side_table <- function(x, arg, reading) {
 # The columns named as in the tree table, or else by a usual name.
 side_columns <- function(table, roles, arg, reading) {
   keys <- name_key(names(table))
-  for (role in roles) {
-    at <- match(name_key(as.character(reading$columns[[role]])), keys)
+  # A census that is checked again also knows the names in its source.
+  for (names in c(reading$columns[roles], reading$args[["read_with"]][roles])) {
+    at <- match(name_key(as.character(names)), keys)
     if (length(at) > 0 && !anyNA(at)) {
       return(at)
     }
@@ -62,23 +63,6 @@ side_plots <- function(table, at, known, arg, reading) {
   replace(matched, is.na(matched), levels(ids)[is.na(matched)])[ids]
 }
 
-# For each of `count` targets, the row of `covariates` that `key` assigns to it.
-spread_covariates <- function(covariates, key, count, label, arg, reading) {
-  again <- which(duplicated(key, incomparables = NA))
-  first <- match(key[again], key)
-  for (name in names(covariates)) {
-    differs <- !mapply(identical, covariates[[name]][again], covariates[[name]][first])
-    if (any(differs)) {
-      abort(c(
-        "{.arg {arg}} has several rows for {list_some(label(unique(key[again][differs])), 3)}, which
-         differ in {.field {name}}.",
-        i = if (arg == "plots") "Values that change with time belong in {.arg visits}."
-      ), class = "standmatrix_bad_data", call = reading$call)
-    }
-  }
-  lapply(covariates, `[`, match(seq_len(count), key))
-}
-
 # The visit that each listed row refers to: by its year, or by the span of the visit's dates.
 match_listed_visits <- function(listed, visits, dated, reading) {
   at <- match_plot_years(listed$plot, listed$year, visits$plot, visits$year)
@@ -96,7 +80,9 @@ match_listed_visits <- function(listed, visits, dated, reading) {
   distance <- if (dated && reading$dated) {
     pmax(from - time, time - to, 0)
   } else {
-    ifelse(listed$year[pairs$row] >= floor(from) & listed$year[pairs$row] <= floor(to), 0, Inf)
+    year <- listed$year[pairs$row]
+    within <- (year >= floor(from) & year <= floor(to)) | (year > from - 0.05 & year < to + 0.05)
+    ifelse(within, 0, Inf)
   }
   near <- which(distance < 0.5)
   near <- near[order(distance[near], decreasing = TRUE)]
@@ -122,19 +108,29 @@ listed_visits <- function(table, plot, year, visits, reading) {
   }
   listed$visit <- match_listed_visits(listed, visits, times$dated, reading)
   if (!(times$dated && reading$dated)) {
-    listed$time <- listed$year + stats::median(visits$time - visits$year)
+    # Beside dated visits with whole labels, a decimal year is a date too.
+    by_date <- !is.null(reading$columns$date) && stats::median(visits$year %% 1) == 0
+    decimal <- by_date & listed$year %% 1 != 0 & !times$dated
+    listed$time <- listed$year + ifelse(decimal, 0, stats::median(visits$time - visits$year))
+    listed$year <- ifelse(decimal, floor(listed$year), listed$year)
   }
   listed
 }
 
 # Adds the visits that found no tree, and the covariates of all.
-join_visits <- function(visits, reading) {
-  table <- side_table(reading$args$visits, "visits", reading)
+join_visits <- function(visits, table, reading) {
+  table <- side_table(table, "visits", reading)
   plot <- side_columns(table, "plot", "visits", reading)
   year <- side_columns(table, c("year", "date"), "visits", reading)
   listed <- listed_visits(table, plot, year, visits, reading)
   new <- listed[is.na(listed$visit) & !is.na(listed$year), c("plot", "year", "time")]
   new <- new[!duplicated(paste(new$plot, new$year)), ]
+  # The visits that a subset dropped must not come back as empty ones.
+  dropped <- reading$args[["dropped_visits"]]
+  if (NROW(dropped) > 0) {
+    out <- new$plot %in% setdiff(dropped$plot, c(visits$plot, reading$args$own_visits$plot))
+    new <- new[!out & is.na(match_plot_years(new$plot, new$year, dropped$plot, dropped$year)), ]
+  }
   if (nrow(new) > 0 && (min(new$year) < 1000) != (min(visits$year) < 1000)) {
     abort(
       "The years in {.arg visits} ({list_some(unique(new$year), 3)}) are unlike those of the trees
@@ -142,7 +138,13 @@ join_visits <- function(visits, reading) {
       class = "standmatrix_bad_dates", call = reading$call
     )
   }
+  known <- visits$covariates
+  visits$covariates <- NULL
   visits <- list2DF(Map(c, visits, c(new, list(from = new$time, to = new$time))))
+  visits <- add_covariates(visits, lapply(known, function(x) {
+    longer <- x[seq_len(nrow(visits))]
+    if (anyNA(x)) longer else fill_by_plot(longer, visits$plot)
+  }))
   open <- is.na(listed$visit)
   listed$visit[open] <- match_plot_years(
     listed$plot[open], listed$year[open], visits$plot, visits$year
@@ -150,7 +152,7 @@ join_visits <- function(visits, reading) {
   label <- function(at) paste("plot", visits$plot[at], "in", visits$year[at])
   covariates <- table[-c(plot, year)]
   covariates <- spread_covariates(covariates, listed$visit, nrow(visits), label, "visits", reading)
-  add_covariates(visits, covariates)
+  renew_covariates(visits, covariates, reading)
 }
 
 join_plots <- function(visits, reading) {
@@ -168,23 +170,15 @@ join_plots <- function(visits, reading) {
   covariates <- table[setdiff(seq_along(table), at)]
   label <- function(at) paste("plot", known[at])
   covariates <- spread_covariates(covariates, key, length(known), label, "plots", reading)
-  add_covariates(visits, lapply(covariates, `[`, match(visits$plot, known)))
-}
-
-# Covariates wait in a data frame column, where their names cannot clash with the visits' own.
-add_covariates <- function(visits, covariates) {
-  covariates <- c(as.list(visits$covariates), covariates[nzchar(names(covariates))])
-  names(covariates) <- make.unique(as.character(names(covariates)), "_")
-  visits$covariates <- list2DF(covariates, nrow(visits))
-  visits
+  renew_covariates(visits, lapply(covariates, `[`, match(visits$plot, known)), reading)
 }
 
 # list(rows, visits), the visits complete and in order, with `area` and `covariates`.
 complete_visits <- function(found, reading) {
   rows <- found$rows
   visits <- add_covariates(found$visits, list())
-  if (!is.null(reading$args$visits)) {
-    visits <- join_visits(found$visits, reading)
+  for (table in Filter(Negate(is.null), list(reading$args[["own_visits"]], reading$args$visits))) {
+    visits <- join_visits(visits, table, reading)
     plots <- natural_sort(unique(visits$plot))
     sorted <- order(match(visits$plot, plots), visits$year, method = "radix")
     visits <- add_covariates(
@@ -194,9 +188,11 @@ complete_visits <- function(found, reading) {
     rows$visit <- order(sorted)[rows$visit]
   }
   if (!is.null(reading$args$plots)) visits <- join_plots(visits, reading)
+  rows$other[reading$replaced] <- NULL
   visits$area <- visit_areas(visits, rows, reading)
   area <- reading$columns$area
   if (!is.null(area)) rows$other[[area]] <- visits$covariates[[area]] <- NULL
+  if (reading$rebuilt) visits <- drop_listed_areas(visits, reading)
   threshold <- reading$args$min_dbh
   if (is.character(threshold) || rlang::is_named(threshold)) {
     visits$min_dbh <- plot_thresholds(visits, rows, reading)

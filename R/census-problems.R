@@ -108,26 +108,33 @@ describe_problems <- function(problems) {
   )
 }
 
-# Stops where the user asked for it, and speaks up where the problems suggest a misread table.
-raise_problems <- function(problems, size, reading) {
-  count <- function(names) sum(problems$problem %in% names)
-  some <- function(names) {
-    list_some(describe_problems(utils::head(problems[problems$problem %in% names, ], 3)))
-  }
-  for (name in names(Filter(function(x) x == "error", reading$args$actions))) {
+some_problems <- function(problems, names) {
+  list_some(describe_problems(utils::head(problems[problems$problem %in% names, ], 3)))
+}
+
+# Stops where the user asked for it.
+stop_at_problems <- function(problems, actions, call) {
+  for (name in names(Filter(function(x) x == "error", actions))) {
     names <- governed_problems[[name]]
-    if (count(names) > 0) {
+    count <- sum(problems$problem %in% names)
+    if (count > 0) {
       abort(c(
-        "Found {count_of(count(names), 'case')} of {.val {names[1]}}, such as {some(names)}.",
+        "Found {count_of(count, 'case')} of {.val {names[1]}}, such as
+         {some_problems(problems, names)}.",
         i = "Correct the data, or choose another action with {.code actions = list({name} = )}."
-      ), class = "standmatrix_bad_data", call = reading$call)
+      ), class = "standmatrix_bad_data", call = call)
     }
   }
-  conflicts <- count("conflicting duplicate")
+}
+
+# Stops where asked to, and speaks up where the problems suggest a misread table.
+raise_problems <- function(problems, size, reading) {
+  stop_at_problems(problems, reading$args$actions, reading$call)
+  conflicts <- sum(problems$problem == "conflicting duplicate")
   if (conflicts > max(10, 0.3 * size) && is.null(reading$args$actions$duplicate)) {
     abort(c(
       "{format_count(conflicts)} rows share their plot, tree and year with a different row, such as
-       {some('conflicting duplicate')}.",
+       {some_problems(problems, 'conflicting duplicate')}.",
       i = "If tags restart in each subplot, or trees have several stems, name all the columns that
            identify one, as in {.code tree = c(\"subplot\", \"tag\")}.",
       i = "If they are repeated measurements, give {.code actions = list(duplicate = \"mean\")}."
@@ -135,7 +142,7 @@ raise_problems <- function(problems, size, reading) {
   }
   if (conflicts > 0 && is.null(reading$args$actions$duplicate)) {
     warn(c(
-      "Duplicate rows disagree, as for {some('conflicting duplicate')}.",
+      "Duplicate rows disagree, as for {some_problems(problems, 'conflicting duplicate')}.",
       i = "{.fn census_problems} lists them all."
     ), class = "standmatrix_bad_data")
   }

@@ -105,6 +105,7 @@ review_histories <- function(rows, visits, settings, reading) {
     )
   }
   if (kept$too_small > 0) {
+    reading$trimmed <- TRUE
     same <- all(visits$min_dbh == settings$min_dbh)
     under <- if (same) paste(settings$min_dbh, "cm") else "their plot's `min_dbh`"
     count <- count_of(kept$too_small, "row")

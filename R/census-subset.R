@@ -12,7 +12,8 @@
 #' The conditions of `subset()` and `dplyr::filter()` can also use the covariates of
 #' [census_visits()], and can choose plots, years and species at once. With `[`, take the plots or
 #' years first and the species second: in one step, a plot that lacks the species looks the same as
-#' one that was left out.
+#' one that was left out. In `subset()` and `filter()`, a name that `species` is compared with may
+#' be spelled as in [usher_fit()]: `species == "red maple"` also finds FIA's code for it.
 #'
 #' The findings of the [audit][census-audit] stay with their plots and years.
 #'

@@ -124,6 +124,36 @@ threshold_change <- function(rows, visits, years, lowest) {
   }
 }
 
+# The round size, up to twice `min_dbh`, at which the counts of diameters jump and then level off,
+# as they do at a threshold that a few smaller trees slipped under. NULL if there is none.
+count_jump <- function(dbh, min_dbh) {
+  sizes <- sort(c(seq_len(min(2 * min_dbh, 100)), customary_thresholds))
+  count <- function(from, to) sum(dbh >= from - 1e-9 & dbh < to - 1e-9)
+  Find(function(size) {
+    bins <- mapply(count, size * c(0.9, 1, 1.1), size * c(1, 1.1, 1.2))
+    under <- count(min_dbh, size)
+    sharp <- bins[2] >= max(50, 3 * bins[1], bins[3] / 1.2)
+    sharp && under <= min(count(size, 2 * size - min_dbh) / 4, length(dbh) / 10)
+  }, sizes[sizes >= 1.1 * min_dbh & sizes <= 2 * min_dbh])
+}
+
+# `live` are the rows of the measured live trees, of which a sample tells enough.
+note_count_jump <- function(rows, live, min_dbh, reading) {
+  at <- live[seq.int(1, length(live), by = max(1, length(live) %/% 2e4))]
+  # Counts also jump where a larger plot begins.
+  keys <- list(rows$visit[at], rows$weight[at])
+  nested <- !is.null(reading$args$baf %||% reading$args$nest_dbh) ||
+    (!is.null(rows$weight) && count_distinct(keys) > count_distinct(keys[1]))
+  size <- if (!nested) count_jump(rows$dbh[at], min_dbh)
+  if (!is.null(size)) {
+    add_note(reading, paste0(
+      "Few trees are under ", size, " cm (", count_of(sum(rows$dbh[live] < size), "live record"),
+      "), where the counts jump. If that was the threshold in the field, give `min_dbh = ", size,
+      "`: it decides which trees are recruits."
+    ))
+  }
+}
+
 infer_min_dbh <- function(rows, visits, reading) {
   live <- which(rows$status == 1L & !is.na(rows$dbh))
   dbh <- rows$dbh[live]
@@ -137,6 +167,7 @@ infer_min_dbh <- function(rows, visits, reading) {
   min_dbh <- change$dbh %||% round_threshold(smallest_dbh(dbh))
   if (is.null(change)) {
     add_note(reading, paste0("`min_dbh` was taken as ", min_dbh, " cm, from the smallest trees."))
+    note_count_jump(rows, live, min_dbh, reading)
     return(min_dbh)
   }
   warn(c(

@@ -107,13 +107,21 @@ census_thresholds_differ <- function(x) length(census_thresholds(x)) > 1
 #'
 #' Lists every visit to every plot, those that found no tree included, with the plots' covariates.
 #'
+#' To add or recode a covariate, change this table and give it back as `visits`, as in the example.
+#' `plots` takes a table with a row per plot in the same way. A column replaces any covariate of its
+#' name, and is `NA` for the visits that its table does not list. Rates over an interval use the
+#' covariates of the visit that begins it.
+#'
 #' @param x A census.
 #' @return A data frame with a row per visit, in order of plot and year: `plot`, `year`, `area` (ha,
 #'   `NA` if unknown), then the covariates. These are the other columns of the `visits` and `plots`
 #'   given to [as_census()], and the columns of the census that are the same for all live trees of
 #'   each visit.
 #' @examples
-#' head(census_visits(rhode_island))
+#' visits <- census_visits(rhode_island)
+#' visits$zone <- ifelse(visits$latitude > 41.7, "north", "south")
+#' trees <- as_census(rhode_island, visits = visits, quiet = TRUE)
+#' head(census_visits(trees))
 #' @export
 census_visits <- function(x) {
   check_census(x)
@@ -127,4 +135,24 @@ census_visits <- function(x) {
   }
   rownames(visits) <- NULL
   visits
+}
+
+# census_visits(), once it is known to have `columns`.
+check_visit_columns <- function(census, columns, call = caller_env()) {
+  visits <- census_visits(census)
+  absent <- setdiff(columns, names(visits))
+  if (length(absent) == 0) {
+    return(invisible(visits))
+  }
+  of_trees <- intersect(absent, setdiff(names(census), c(census_columns, optional_columns)))
+  abort(c(
+    "{.fn census_visits} lacks the {cli::qty(absent)}column{?s} {.val {absent}}.",
+    i = "Its columns are {list_some(names(visits), 20)}.",
+    i = if (length(of_trees) > 0) {
+      "{.field {of_trees[1]}} differs among the trees of a plot. If it marks parts of the plot, read
+       the data again with it in {.arg plot}, and the area of one part as {.arg plot_area}."
+    },
+    i = "To add a covariate, put it in a copy of that table and use
+         {.code as_census(census, visits = )}."
+  ), call = call)
 }

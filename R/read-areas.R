@@ -113,6 +113,7 @@ plot_thresholds <- function(visits, rows, reading) {
     return(unname(given)[match(match(visits$plot, plots), at)])
   }
   columns <- c(as.list(visits$covariates), rows$other)
+  columns <- columns[!duplicated(names(columns))]
   at <- named_columns(given, as.character(names(columns)), "min_dbh", reading$call)
   value <- as_strict_numbers(columns[[at]], given, reading$call)
   plot <- if (at <= length(visits$covariates)) visits$plot else visits$plot[rows$visit]

@@ -36,7 +36,10 @@ resolve_species <- function(species, known) {
   known <- as_text(known)
   at <- match(species, known, incomparables = NA)
   open <- which(is.na(at) & !is.na(species))
-  at[open] <- match(plain(species[open]), plain(known))
+  # A loose spelling that fits two of the known names is neither.
+  loose <- plain(known)
+  loose[loose %in% loose[duplicated(loose) & !duplicated(known)]] <- NA
+  at[open] <- match(plain(species[open]), loose, incomparables = NA)
   if (!anyNA(at[open])) {
     return(at)
   }
@@ -54,6 +57,7 @@ resolve_species <- function(species, known) {
   }
   wanted <- entry(species)
   held <- entry(known)
+  held$row[is.na(loose)] <- NA
   at[is.na(at)] <- match(wanted$row, held$row, incomparables = NA)[is.na(at)]
   # Varieties of one species have codes of their own, and share a name.
   for (column in keys[-1]) {
@@ -62,4 +66,25 @@ resolve_species <- function(species, known) {
     at[is.na(at)] <- match(wanted$name, names, incomparables = NA)[is.na(at)]
   }
   at
+}
+
+# A row of a user's table that names no species is likely misspelt if trees are left to its default.
+# A table for a whole region has many such rows, and leaves few trees. `listed` are the table's
+# names, and `species` those of the trees, each standing for `weight` stems.
+warn_unused_species <- function(listed, species, arg, weight = 1,
+                                default = "the row for all others") {
+  listed <- as_text(listed[!is.na(listed)])
+  found <- distinct_values(as.character(species))
+  names <- found$values
+  stems <- sum_by(rep_len(as.numeric(weight), length(species)), found$code, length(names))
+  row <- resolve_species(names, listed)
+  unused <- listed[!seq_along(listed) %in% row]
+  rest <- which(is.na(row) & !is.na(names))
+  if (length(unused) > 0 && sum(stems[rest]) > sum(stems) / 100) {
+    rest <- names[rest[order(-stems[rest])]]
+    warn(c(
+      "No tree takes the {cli::qty(length(unused))}row{?s} of {.arg {arg}} for {list_some(unused)}.",
+      i = "Check the spelling. These species take {default}: {list_some(rest, 10)}."
+    ), "standmatrix_left_out")
+  }
 }

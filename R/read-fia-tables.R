@@ -23,7 +23,7 @@ fia_columns <- list(
   COND = list(
     key = c("PLT_CN", "CONDID"),
     needed = c("PLT_CN", "CONDID", "COND_STATUS_CD"),
-    optional = c("CONDPROP_UNADJ", "STDAGE", "SITECLCD", "FORTYPCD")
+    optional = c("CONDPROP_UNADJ", "STDAGE", "SITECLCD", "FORTYPCD", "TRTCD1", "DSTRBCD1")
   ),
   REF_SPECIES = list(key = "SPCD", needed = c("SPCD", "COMMON_NAME", "GENUS", "SPECIES"))
 )

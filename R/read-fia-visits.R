@@ -26,7 +26,8 @@ fia_forest <- function(plots, conditions) {
   age <- forest$STDAGE[main]
   data.frame(
     forest_share = pmin(share, 1), stand_age = replace(age, age %in% c(998, 999, 9999), NA),
-    site_class = forest$SITECLCD[main], forest_type = as_text(forest$FORTYPCD[main])
+    site_class = forest$SITECLCD[main], forest_type = as_text(forest$FORTYPCD[main]),
+    treatment = as_text(forest$TRTCD1[main]), disturbance = as_text(forest$DSTRBCD1[main])
   )
 }
 

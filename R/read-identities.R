@@ -187,9 +187,26 @@ partly_covered <- function(rows) {
   }, if (length(second) > 0) names(labelling_columns(rows, c(either_levels, lower_levels))))
 }
 
+# One plot shows nothing of how the forest varies from place to place, but its quadrats do.
+suggest_quadrats <- function(rows, reading) {
+  counts <- vapply(labelling_columns(rows, c(lower_levels, either_levels)), function(x) {
+    length(distinct_values(x)$values)
+  }, 0)
+  name <- names(counts)[counts >= 10 & counts <= length(rows$dbh) / 5][1]
+  if (!is.null(name) && !is.na(name)) {
+    add_note(reading, paste0(
+      "With one plot, intervals leave out the variation from place to place, and there is no ",
+      "forest model. For both, give `plot = ", deparse(name), "`, and the area of one as ",
+      "`plot_area`."
+    ))
+  }
+}
+
 # list(rows, visits), without a first visit that saw only part of a site which is read as one plot.
 drop_partial_visit <- function(rows, visits, reading) {
-  block <- if (nlevels(rows$plot) == 1 && !reading$rebuilt) partly_covered(rows)
+  whole <- nlevels(rows$plot) == 1 && !reading$rebuilt
+  block <- if (whole) partly_covered(rows)
+  if (whole && is.null(block)) suggest_quadrats(rows, reading)
   if (!is.null(block) && nrow(visits) == 2) {
     doubt(
       reading, "the first visit covered part of the site",

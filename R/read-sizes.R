@@ -18,6 +18,7 @@ size_scale <- function(name, reading) {
     unit_name <- sub("^in$", "inches", unit)
     add_note(reading, paste0("Sizes were read in ", unit_name, ", as their column's name says."))
   }
+  reading$sizes <- list(unit = unit, size = size)
   size_units[[unit]] / if (size == "girth") pi else 1
 }
 

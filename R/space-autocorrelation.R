@@ -19,7 +19,8 @@
 #' @param species A character vector of the fit's species, whose residuals are summed in each plot.
 #'   By default all.
 #' @param coordinates Two strings: the columns of the plots that hold their position, east then
-#'   north. By default `longitude` and `latitude`, or else `x` and `y`, in any case.
+#'   north. By default `longitude` and `latitude`, or else `x` and `y`, in any case. Columns of
+#'   the trees, such as ForestGEO's `gx` and `gy`, are averaged by plot.
 #' @param degrees `TRUE` if they are longitude and latitude, which makes distances kilometres along
 #'   the globe. `FALSE` for projected coordinates, whose unit distances then keep. By default their
 #'   names decide.

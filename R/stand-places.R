@@ -21,7 +21,7 @@ coordinate_columns <- function(names) {
 find_coordinates <- function(names, call) {
   coordinate_columns(names) %||% abort(c(
     "The plots have no columns {.val longitude} and {.val latitude}, nor {.val x} and {.val y}.",
-    i = "Name theirs in {.arg coordinates}, or read them into the census with {.arg plots}.",
+    i = "Name theirs in {.arg coordinates}, or add them with {.code as_census(census, plots = )}.",
     i = "They have {list_some(names, 20)}."
   ), class = "standmatrix_bad_data", call = call)
 }
@@ -38,11 +38,41 @@ sf_coordinates <- function(points, call) {
   stats::setNames(table, c("plot", if (degrees) c("longitude", "latitude") else c("x", "y")))
 }
 
+# The visits of a census or, where only its trees have the coordinates, those. ForestGEO's `gx` and
+# `gy` run across the whole site.
+census_places <- function(census, coordinates, call) {
+  visits <- census_visits(census)
+  wanted <- coordinates %||% coordinate_columns(names(visits)) %||% c("gx", "gy")
+  of_trees <- is.character(wanted) && length(wanted) == 2 && all(wanted %in% names(census))
+  if (!of_trees || all(wanted %in% names(visits))) {
+    if (is.character(coordinates) && !anyNA(coordinates)) {
+      check_visit_columns(census, coordinates, call)
+    }
+    return(visits)
+  }
+  trees <- list2DF(as.list(census)[c("plot", wanted)])
+  trees[wanted] <- Map(as_strict_numbers, trees[wanted], wanted, list(call))
+  known <- trees[is.finite(trees[[2]] + trees[[3]]), ]
+  centres <- lapply(known[wanted], stats::ave, known$plot)
+  spread <- function(columns) sum(vapply(columns, stats::var, 0))
+  if (length(unique(known$plot)) > 1 && spread(centres) < spread(known[wanted]) / 3) {
+    abort(c(
+      "{.val {wanted}} seem to place each tree within its plot, as the plots would overlap.",
+      i = "Name columns that run across all plots, or add the plots' own with
+           {.code as_census(census, plots = )}."
+    ), class = "standmatrix_bad_data", call = call)
+  }
+  structure(trees, coordinates = wanted)
+}
+
 # `x` and `y` for each of `plots` (NA where unknown), whether they are `degrees`, and the `names` of
 # their columns. A plot that has several rows in `source` is at their mean.
 plot_places <- function(source, plots, coordinates, degrees, arg, call) {
   if (inherits(source, "usher_fit")) source <- source$census
-  if (inherits(source, "census")) source <- census_visits(source)
+  if (inherits(source, "census")) {
+    source <- census_places(source, coordinates, call)
+    coordinates <- coordinates %||% attr(source, "coordinates")
+  }
   check_columns(source, "plot", arg, call)
   if (inherits(source, "sf") && is.null(coordinates)) source <- sf_coordinates(source, call)
   coordinates <- coordinates %||% find_coordinates(names(source), call)

@@ -61,6 +61,7 @@ stand_summary <- function(census, traits = NULL, age = NULL, allometry = NULL) {
   total <- function(value) stand_total(value, trees, stands$stems)
   average <- function(value) total(value) / total(ifelse(is.na(value), NA, 1))
 
+  warn_unused_traits(traits, trees$species, trees$weight)
   inform_left_out(is.na(trees$dbh), "a diameter", "basal area and biomass")
   stands$basal_area <- total(tree_basal_area(trees$dbh))
   if (!is.null(allometry)) {

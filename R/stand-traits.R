@@ -7,10 +7,11 @@
 #'
 #' `traits` is one of:
 #'
-#' * A data frame with a row per species. Its `species` column holds the codes used in the census,
-#'   and a row whose `species` is `NA` stands for every species not listed. The other columns are
-#'   optional: `jenkins_group` (1 to 10, see below); `b1` and `b2`, your own coefficients, which
-#'   take precedence over the group; and `shade_tolerance`, from 0 (intolerant) to 1 (tolerant).
+#' * A data frame with a row per species. Its `species` column holds the census's names or codes;
+#'   FIA's codes, common names and scientific names stand for each other. A row whose `species` is
+#'   `NA` stands for every species not listed. The other columns are optional: `jenkins_group` (1 to
+#'   10, see below); `b1` and `b2`, your own coefficients, which take precedence over the group; and
+#'   `shade_tolerance`, from 0 (intolerant) to 1 (tolerant).
 #' * One whole number: the Jenkins group of all trees.
 #' * A function of the vectors `species` and `dbh` (cm) that returns each tree's biomass in kg.
 #'
@@ -103,7 +104,17 @@ trait_column <- function(traits, name, valid, expected, call) {
 
 # Each tree's row of a traits table: its species' own, else the row for all others, else NA.
 trait_rows <- function(species, table) {
-  match(species, table$species, nomatch = match(NA, table$species))
+  found <- distinct_values(species)
+  rows <- resolve_species(found$values, table$species)
+  replace(rows, is.na(rows), match(NA, table$species))[found$code]
+}
+
+# For `traits` from as_traits(). Rows may also name a model's `groups` of species.
+warn_unused_traits <- function(traits, species, weight = 1, groups = NULL) {
+  if (is.data.frame(traits) && anyNA(traits$species) && nrow(traits) > 1) {
+    listed <- traits$species[!traits$species %in% setdiff(groups, species)]
+    warn_unused_species(listed, species, "traits", weight)
+  }
 }
 
 # Dry biomass above ground in kg. A tree of unknown diameter gets NA. A species without traits is an

@@ -157,3 +157,14 @@ test_that("FIA's codes for cut, missed and unsampled are followed", {
   expect_error(census_read_fia(list(TREE = trees, PLOT = plots[-1, ])), "same\\sdownload")
   expect_error(as_census(trees), "census_read_fia")
 })
+
+test_that("visits have FIA's treatments and disturbances, and the report tells of names", {
+  tables <- fia_example()
+  expect_message(plain <- census_read_fia(tables), "species = \"common\"")
+  expect_false(any(c("treatment", "disturbance") %in% names(census_visits(plain))))
+  tables$COND[c("TRTCD1", "DSTRBCD1")] <- list(c(0, 10, 0, 0, 0, 0), c(0, 0, 0, 52, 0, NA))
+  census <- census_read_fia(tables, species = "common", quiet = TRUE)
+  expect_equal(census_visits(census)$treatment, c("0", "10", "0", "0", "0", "0"))
+  expect_equal(census_visits(census)$disturbance, c("0", "0", "0", "52", "0", NA))
+  expect_no_match(summary(census)$notes, "For names")
+})

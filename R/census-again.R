@@ -1,0 +1,91 @@
+# A census given to as_census() again. Each argument either gives what it would have given at the
+# first reading, or is refused because that reading used up what it needs.
+
+# Whether an argument only says again how the census was read, or names the census's own column.
+repeats_reading <- function(value, name, x) {
+  record <- attr(x, "settings")[["read_with"]]
+  # Censuses of format 1 have no record.
+  usual <- list(unit = "cm", size = "diameter", by = "stem")
+  own <- c(as.list(stats::setNames(nm = census_columns)), date = "time")
+  same <- identical(value, (record %||% usual)[[name]])
+  if (name %in% source_arguments) {
+    return(same || identical(value, own[[name]]) || (isFALSE(value) && is.null(record[[name]])))
+  }
+  gone <- is.character(value) && !all(value %in% c(names(x), names(attr(x, "visits"))))
+  identical(value, own[[name]]) || (same && (gone || name == "nest_dbh"))
+}
+
+abort_read_again <- function(what, call, hint = NULL) {
+  abort(c(
+    "{.arg {what}} cannot be changed on this census: it no longer holds all that was read.",
+    i = "Read the file or data frame again, and give {cli::qty(what)}{?it/them} there.", i = hint
+  ), call = call)
+}
+
+# The `actions` and `limits` that would need cells which the first reading mended.
+spent_choices <- function(x, args) {
+  settings <- attr(x, "settings")
+  found <- unique(census_problems(x)$problem)
+  was <- settings$actions
+  spent <- c(
+    duplicate = "conflicting duplicate" %in% found, species = "species changed" %in% found,
+    resurrected = any(governed_problems$resurrected %in% found),
+    outlier = "diameter outlier" %in% found, missed = was$missed == "recruit",
+    vanished = is.character(settings[["read_with"]][["interval"]]),
+    audit = identical(was[["audit"]], "ignore")
+  )
+  # Whatever was listed can be stopped at.
+  changed <- names(Filter(isTRUE, Map(function(action, name) {
+    !identical(action, was[[name]]) && (action != "error" || name %in% c("missed", "audit"))
+  }, args$actions, names(args$actions))))
+  limits <- args[["limits"]]
+  raised <- names(limits)[which(limits > settings$limits[names(limits)])]
+  erased <- c(dbh = "impossible diameter", growth = "diameter outlier")
+  c(
+    paste0("actions$", intersect(changed, names(which(spent))), recycle0 = TRUE),
+    if (any(erased[raised] %in% found)) "limits"
+  )
+}
+
+# `args` without those that change nothing.
+arguments_again <- function(x, args, call) {
+  args <- Filter(length, args)
+  args <- args[!vapply(names(args), function(name) repeats_reading(args[[name]], name, x), TRUE)]
+  # Statuses that were written into the census have yet to be read.
+  coded <- !is.null(args[["status_codes"]]) && !all(x$status %in% census_statuses)
+  refused <- setdiff(intersect(names(args), source_arguments), if (coded) "status_codes")
+  # Who counts as a recruit was settled by the weights of the first reading.
+  design <- census_design(x)
+  refused <- c(refused, intersect(names(args), c(
+    if (design$kind != "fixed") c("weight", "plot_area", "baf"),
+    if (design$recruits == "estimated") "nest_dbh"
+  )), spent_choices(x, args))
+  if (length(refused) > 0) {
+    abort_read_again(refused, call, if (any(refused %in% census_columns)) {
+      "For a column that you added, start from {.code as.data.frame(x)}, which lacks empty visits."
+    })
+  }
+  args
+}
+
+check_census_again <- function(x, args, call) {
+  check_census(x, call = call)
+  args <- arguments_again(x, args, call)
+  census <- rebuild_census(list(x), args, call)
+  was <- attr(x, "settings")
+  now <- attr(census, "settings")
+  # A newcomer that is now too large for a recruit may have been seen under the threshold before.
+  stricter <- c(
+    if (now$nest_dbh < was$nest_dbh) c("weight", "baf", "nest_dbh"),
+    if (now$recruit_growth < was$recruit_growth && "recruit" %in% names(args[["limits"]])) "limits"
+  )
+  if (isTRUE(was[["read_with"]]$trimmed) && any(stricter %in% names(args))) {
+    abort_read_again(intersect(stricter, names(args)), call)
+  }
+  stop_at_problems(attr(census, "problems"), args$actions, call)
+  if (identical(args$actions$audit, "error")) {
+    raise_findings(census, stored_findings(census), rlang::env(args = args, call = call))
+  }
+  attr(census, "settings")$former_plots <- was[["former_plots"]]
+  census
+}
