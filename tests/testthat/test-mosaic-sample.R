@@ -189,3 +189,29 @@ test_that("chains that differ in spread fail on R-hat alone", {
   expect_equal(mcmc_converged(checks), c(FALSE, TRUE))
   expect_warning(warn_unconverged(checks, "cells", ""), "1 of 2", class = "standmatrix_unconverged")
 })
+
+test_that("a sweep shares plots by their exact chances, however many the plots and the states", {
+  withr::local_seed(1)
+  for (size in c(5, 25, 30, 110)) {
+    # Plots go from the first state to the second by way of any other.
+    ways <- 3:size
+    p <- diag(c(0, rep(1, size - 1)))
+    p[1, ways] <- proportions(replace(rexp(size - 2) + 0.2, 1, size))
+    p[ways, 2] <- runif(size - 2, 0.2, 2)
+    p <- proportions(p, 1)
+    chance <- proportions(p[1, ways] * p[ways, 2])
+    cells <- which(p > 0)
+    for (count in c(3, 40, 3000)) {
+      pairs <- data.frame(from = 1L, to = 2L, gap = 2L, count = count)
+      run <- list(
+        data = list(pairs = pairs, prior = 1e-6 * (p > 0)), seed = count, stretch = size,
+        geometry = list(), chains = rep(list(list(log_p = log(p[cells]), step = 0.1)), 1500)
+      )
+      drawn <- sapply(mosaic_advance(run, 1, 1)$chains, \(chain) chain$draws[row(p)[cells] == 1])
+      # The next matrix is a Dirichlet draw from a multinomial one.
+      variance <- chance * (1 - chance) * 2 / (count + 1)
+      expect_lt(max(abs(rowMeans(drawn) - chance) / sqrt(variance / ncol(drawn))), 4.5)
+      expect_equal(sum((drawn - chance)^2) / ncol(drawn) / sum(variance), 1, tolerance = 0.1)
+    }
+  }
+})

@@ -35,6 +35,18 @@ template <class Body>
   if (i < size) body(OneClass{i});
 }
 
+// A dot product in four running sums. With Eigen's two, each addition waits for the one before.
+inline double quick_dot(const double* a, const double* b, Index size) {
+  using Eight = Eigen::Array<double, 8, 1>;
+  Eight sums = Eight::Zero();
+  Index i = 0;
+  for (; i + 8 <= size; i += 8)
+    sums += Eigen::Map<const Eight>(a + i) * Eigen::Map<const Eight>(b + i);
+  double sum = sums.sum();
+  for (; i < size; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
 // The chance 1 - exp(-hazard). Hazards are mostly small, and a series is then both exact to
 // rounding and several times faster than the library.
 inline Pair chance_of(const Pair& hazard) {

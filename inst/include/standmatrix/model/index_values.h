@@ -2,7 +2,7 @@
 #ifndef STANDMATRIX_MODEL_INDEX_VALUES_H_
 #define STANDMATRIX_MODEL_INDEX_VALUES_H_
 
-#include <standmatrix/base/quick_math.h>
+#include <standmatrix/model/in_pairs.h>
 #include <standmatrix/model/larger_trees.h>
 #include <standmatrix/model/model.h>
 #include <standmatrix/model/shannon_index.h>

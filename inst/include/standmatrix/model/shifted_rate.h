@@ -3,7 +3,6 @@
 #ifndef STANDMATRIX_MODEL_SHIFTED_RATE_H_
 #define STANDMATRIX_MODEL_SHIFTED_RATE_H_
 
-#include <standmatrix/base/quick_math.h>
 #include <standmatrix/model/in_pairs.h>
 #include <standmatrix/model/rate_table.h>
 
@@ -73,7 +72,7 @@ class ShiftedRate {
 
   void set_shift(double shift) {
     now_ = linear_ || std::abs(shift) < kLargestExponent ? form_ : Form::kNone;
-    by_ = linear_ || now_ == Form::kNone ? shift : quick_exp(sign_ * shift);
+    by_ = linear_ || now_ == Form::kNone ? shift : std::exp(sign_ * shift);
   }
 
   Form form() const { return now_; }

@@ -2,8 +2,8 @@
 #ifndef STANDMATRIX_PROJECT_REPORT_H_
 #define STANDMATRIX_PROJECT_REPORT_H_
 
-#include <standmatrix/base/quick_math.h>
 #include <standmatrix/base/types.h>
+#include <standmatrix/model/in_pairs.h>
 
 #include <cmath>
 #include <stdexcept>

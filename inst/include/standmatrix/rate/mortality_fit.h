@@ -2,7 +2,6 @@
 #ifndef STANDMATRIX_RATE_MORTALITY_FIT_H_
 #define STANDMATRIX_RATE_MORTALITY_FIT_H_
 
-#include <standmatrix/base/quick_math.h>
 #include <standmatrix/base/scoring.h>
 #include <standmatrix/base/types.h>
 #include <standmatrix/rate/design.h>
@@ -131,8 +130,7 @@ class MortalityFitter {
 
   // Over single years it is a logistic regression, whose slopes need no logarithm.
   void add_annual(const Matrix& x, const Vector& logit, Likelihood& at) const {
-    Vector dying = logit.unaryExpr(
-        [](double link) { return std::abs(link) < 700 ? quick_exp(-link) : std::exp(-link); });
+    Vector dying = logit.unaryExpr([](double link) { return std::exp(-link); });
     dying = (1 + dying.array()).inverse();
     const Vector expected = (dead_ + alive_).cwiseProduct(dying);
     add_rows(x, dead_ - expected, expected - expected.cwiseProduct(dying), at);
