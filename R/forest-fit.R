@@ -46,8 +46,8 @@
 #'
 #' The effects of crowding come from comparing plots, so at least five are needed, and 30 or more
 #' are better. Cut large plots into quadrats that fill them exactly. With coordinates in metres,
-#' `trees$part <- with(trees, paste(x %/% 20, y %/% 20))` names squares of 20 m in the table of
-#' trees, and `as_census(trees, plot = c("plot", "part"), plot_area = 0.04)` makes them the plots.
+#' `trees$part <- with(trees, paste(x %/% 20, y %/% 20))` names squares of 20 m in a data frame
+#' of trees. Then `as_census(trees, plot = c("plot", "part"), plot_area = 0.04)` makes them plots.
 #'
 #' @section Cautions:
 #' The fit warns, and printing repeats, when:
@@ -164,7 +164,7 @@ quadrat_remedy <- function(census) {
   }
   squares <- paste(numeric[axes], "%/% 20", collapse = ", ")
   paste0(
-    "Read your table of trees again with quadrats as plots: ",
+    "Read your data frame of trees again with quadrats as plots: ",
     if (is.na(quadrat)) paste0("`trees$part <- with(trees, paste(", squares, "))`, then "),
     "`as_census(trees, plot = c(\"plot\", \"", if (is.na(quadrat)) "part" else quadrat,
     "\"), plot_area = 0.04)`. That is for squares of 20 m",

@@ -41,12 +41,13 @@ class_biomass <- function(model, traits, census, call) {
     class_position(model, census$species[alive], census$dbh[alive]),
     nrow(classes), match(census$species[alive], codes), length(codes)
   )
+  if (length(codes) > 0) warn_unused_traits(traits, codes, colSums(mix), names(model$blocks))
   unlist(lapply(names(model$blocks), function(name) {
     rows <- which(classes$species == name)
     present <- colSums(mix[rows, , drop = FALSE]) > 0
     species <- codes[present]
     stems <- mix[rows, present, drop = FALSE]
-    named <- is.data.frame(traits) && name %in% traits$species
+    named <- is.data.frame(traits) && !is.na(resolve_species(name, traits$species))
     if (named || !any(present)) {
       species <- if (named) name else model$blocks[[name]]$members %||% name
       stems <- matrix(1, length(rows), length(species))

@@ -14,7 +14,7 @@ visit_pairs <- function(model, census, uncut, call) {
   years <- ifelse(counts > 0, by_visit(intervals$years) / counts, diff(visits$year)[from])
   cut <- uncut & by_visit(intervals$fate == "harvested") > 0
   needed <- model_covariates(model)
-  check_columns(visits, needed, "census_visits(census)", call)
+  check_visit_columns(census, needed, call)
   lacking <- !cut & Reduce(`|`, lapply(visits[needed], function(x) is_gap(x[from])), FALSE)
   trees <- visit_trees(model, census, visits)
   list(

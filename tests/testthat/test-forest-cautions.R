@@ -143,3 +143,12 @@ test_that("a forest of FIA's codes takes the names of its species", {
   expect_equal(start$stems[start$species == "833"], 200)
   expect_warning(predict(fit, transform(stand, species = "oka"), 0), "model has.*833")
 })
+
+test_that("a misspelt row of traits is named in a projection", {
+  carbon <- function(name) {
+    traits <- data.frame(species = c(name, NA), jenkins_group = c(9, 3))
+    predict(woods_fit(), woods_fit()$census, 0, by = "stand", traits = traits)$carbon
+  }
+  expect_equal(expect_silent(carbon("Oak")), carbon("oak"))
+  expect_warning(carbon("oka"), "oka")
+})
