@@ -1,6 +1,17 @@
 # Reasons not to take a fit's lambda at its word. Each is a few words, for a cell of a table.
 
-# For each population, its reasons in order of importance.
+# The kinds of reason, from the gravest.
+caution_kinds <- c(
+  "pinned", "no_interval", "contrary", "failed", "audit", "assumed", "ingrowth", "lost", "deaths",
+  "recruits", "periods", "unstable", "missed", "warned", "plots", "repaired"
+)
+
+# `reasons` are named by kind. A table shows only the first few, so the gravest must lead.
+rank_cautions <- function(reasons) {
+  as.character(unique(reasons[order(match(names(reasons), caution_kinds))]))
+}
+
+# For each population, its reasons from the gravest, named by kind.
 fit_cautions <- function(fit, evidence = fit_evidence(fit), stand = NULL, covariates = NULL) {
   transitions <- suppressWarnings(model_transitions(fit, stand, covariates))
   Map(function(block, own, one) {
@@ -8,26 +19,45 @@ fit_cautions <- function(fit, evidence = fit_evidence(fit), stand = NULL, covari
     observed <- class_shares(own$sizes, block$breaks)
     unstable <- is_unstable(exp(root$log_stable), observed, own$sizes$trees)
     reasons <- c(
-      own$doubts,
-      if (fit$settings$estimator == "equilibrium") "lambda is 1 by assumption",
-      if (one$ingrowth > 0) "ingrowth is left out",
-      lost_caution(own), deaths_caution(own, root, block$breaks),
-      if (own$fates[["recruited"]] == 0) "no recruits",
-      if (!is.null(own$eras)) {
-        paste0("periods disagree (", paste(sprintf("%.3f", own$eras), collapse = ", then "), ")")
+      pinned = pinned_caution(own, one, root$lambda, observed, fit$step),
+      stats::setNames(own$doubts, rep("audit", length(own$doubts))),
+      assumed = if (identical(fit$settings$estimator, "equilibrium")) "lambda is 1 by assumption",
+      ingrowth = if (one$ingrowth > 0) "ingrowth is left out",
+      lost = lost_caution(own), deaths = deaths_caution(own, root, block$breaks),
+      recruits = if (own$fates[["recruited"]] == 0) "no recruits",
+      periods = if (!is.null(own$eras)) {
+        change <- sprintf("%+.1f%%", round(100 * (own$eras - 1), 1) + 0)
+        paste0("periods disagree (stems ", change[1], ", then ", change[2], " a year)")
       },
-      if (unstable) "far from its stable structure",
-      if (!unstable && !is.null(block$fixed) && misses_change(own, one, observed, fit$step)) {
-        "rates miss the observed change"
-      }
+      unstable = if (unstable) "far from its stable structure",
+      missed = if (!unstable && !is.null(block$fixed)) missed_caution(own, one, observed, fit$step)
     )
-    if (length(reasons) == 0 && length(block$cautions) > 0) reasons <- "see the fit's warnings"
-    c(reasons, plots_caution(own))
+    if (length(reasons) == 0 && length(block$cautions) > 0) {
+      reasons <- c(warned = "see the fit's warnings")
+    }
+    c(reasons, plots = plots_caution(own))
   }, fit$blocks, evidence, transitions)
 }
 
+# The annual factor by which the rates change a stand with the `observed` shares of stems by class.
+present_change <- function(one, observed, step) {
+  sum(observed * (1 - one$mortality + one$recruitment))^(1 / step)
+}
+
+# Lambda cannot fall below the stasis of any class. So where large trees hardly die, it stays at
+# their survival however fast the rest are lost, and its interval is only that of their survival.
+# That is so if lambda is clearly above the present change, and recruits add little to that floor.
+pinned_caution <- function(evidence, one, lambda, observed, step) {
+  least <- max(one$stasis[cumsum(observed) > 0.9])^(1 / step)
+  lambda <- lambda^(1 / step)
+  gap <- lambda - present_change(one, observed, step)
+  if (one$ingrowth == 0 && isTRUE(gap > max(0.002, 2 * evidence$error, 4 * (lambda - least)))) {
+    "lambda is just the largest trees' survival"
+  }
+}
+
 plots_caution <- function(evidence) {
-  plots <- length(evidence$plot_ids)
+  plots <- length(evidence$parent_plots %||% evidence$plot_ids)
   if (plots < fewest_resampled_plots) {
     paste("only", count_of(plots, "plot"))
   } else if (isTRUE(evidence$effective_plots < 3)) {
@@ -87,16 +117,19 @@ is_contrary <- function(evidence, trend) {
 }
 
 # Whether the rates, applied to the trees that were there, fail to give the change that was seen.
-misses_change <- function(evidence, one, observed, step) {
-  expected <- sum(observed * (1 - one$mortality + one$recruitment))^(1 / step)
+missed_caution <- function(evidence, one, observed, step) {
+  miss <- abs(present_change(one, observed, step) - natural_change(evidence))
   margin <- 0.005 + 2 * evidence$error + 0.2 * abs(evidence$observed - 1) + removal_slack(evidence)
-  one$ingrowth == 0 && isTRUE(abs(expected - natural_change(evidence)) > margin)
+  if (one$ingrowth == 0 && isTRUE(miss > margin)) "rates miss the observed change"
 }
 
-# As many reasons as fit in one short line, or NA.
+# As many reasons as fit in one short line, with a count of the others; or NA.
 caution_line <- function(reasons) {
   if (length(reasons) == 0) {
     return(NA_character_)
   }
-  paste(reasons[cumsum(nchar(reasons) + 2) <= max(76, nchar(reasons[1]) + 2)], collapse = "; ")
+  left <- length(reasons) - seq_along(reasons)
+  more <- ifelse(left > 0, paste0(" (+", left, " more)"), "")
+  shown <- max(which(cumsum(nchar(reasons) + 2) - 2 + nchar(more) <= 76), 1)
+  paste0(paste(reasons[seq_len(shown)], collapse = "; "), more[shown])
 }

@@ -18,7 +18,8 @@ observe_census <- function(data, census) {
 
 # A few numbers that outlive the trees' rows:
 # * `fates`, the counts of intervals, and `years`, the range of their lengths;
-# * `plot_ids`, and `effective_plots`, which is fewer where some hold most of the trees;
+# * `plot_ids`; `parent_plots`, those where a tree was followed; and `effective_plots`, a count that
+#   is less where some hold most of the trees;
 # * `from`, `to`, `observed` and `harvest`, as usher_confint() reports them;
 # * `lost`, the annual share of trees lost, and `exposure`, the effective tree-years;
 # * `error`, the standard error that chance in single trees gives the annual change;
@@ -47,6 +48,7 @@ population_evidence <- function(data) {
   c(observed_change(data, unique(ledger$plot_id)), list(
     fates = stats::setNames(tabulate(fate, length(interval_fates)), interval_fates),
     years = range(trees$years), plot_ids = unique(data$periods$plot_id[present > 0]),
+    parent_plots = unique(ledger$plot_id[stems$survived + stems$died + stems$harvested > 0]),
     effective_plots = exposure^2 / sum(by_plot^2),
     harvest = if (sum(stems$harvested) > 0) annual_losses(trees)$harvest else 0,
     lost = sum(stems$lost) / exposure, exposure = exposure * total(stems) / total(squares),

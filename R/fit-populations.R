@@ -8,7 +8,12 @@ left_out_species <- function(species = character(), intervals = integer(), reaso
 fit_members <- function(species, known, call) {
   if (!is.list(species)) {
     if (!is.null(species)) known <- match_species(species, known, call)
-    if (length(known) == 0) match_species("any", known, call)
+    if (length(known) == 0) {
+      abort(c(
+        "The census has no species to fit apart.",
+        i = "Name their column with {.arg species} when you read it, or omit {.arg by_species}."
+      ), call = call)
+    }
     return(as.list(stats::setNames(nm = known)))
   }
   if (!rlang::is_dictionaryish(species) || length(species) == 0) {
@@ -84,7 +89,8 @@ split_populations <- function(data, members, spare = NULL) {
 }
 
 try_fit_block <- function(data, settings, lean) {
-  data$lean <- lean && sum(tabulate(data$intervals$plot_id) > 0) >= fewest_resampled_plots
+  parents <- sum_by(data$intervals$at_risk, data$intervals$plot_id, max(data$periods$plot_id))
+  data$lean <- lean && sum(parents > 0) >= fewest_resampled_plots
   tryCatch(
     {
       block <- fit_block(data, settings, NULL)

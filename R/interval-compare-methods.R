@@ -1,8 +1,14 @@
 # How the result of usher_compare() prints, plots and becomes a long table.
 
 is_whole_comparison <- function(x) {
-  needed <- c("group", "estimate", "caution", bounded_names(c("difference", compared_rates)))
-  !is.null(attr(x, "settings")) && all(needed %in% names(x)) && nrow(x) > 0
+  !is.null(attr(x, "settings")) && all(comparison_columns() %in% names(x)) && nrow(x) > 0
+}
+
+comparison_columns <- function() {
+  c(
+    "group", "estimate", "lower", "upper", "caution", "difference_caution",
+    bounded_names(c("difference", compared_rates))
+  )
 }
 
 #' @export
@@ -15,24 +21,29 @@ print.usher_comparison <- function(x, ...) {
     "Lambda per year of ", population_title(settings$species), " by ", settings$by, ", with ",
     format(100 * settings$level), "% intervals"
   ))
-  print_noted_table(list(
-    group = x$group, estimate = sprintf("%.4f", x$estimate), lower = sprintf("%.4f", x$lower),
+  fitted <- !is.na(x$estimate)
+  cells <- lapply(list(
+    estimate = sprintf("%.4f", x$estimate), lower = sprintf("%.4f", x$lower),
     upper = sprintf("%.4f", x$upper), trend = shown_trend(x),
     observed = sprintf("%.4f", x$observed), cut = sprintf("%.1f%%", 100 * x$harvest)
-  ), x$caution)
+  ), replace, !fitted, "")
+  cells$estimate[!fitted] <- "not fitted"
+  print_noted_table(c(list(group = x$group), cells), x$caution)
   rows <- comparison_terms(x[-1, ], c("difference", compared_rates))
+  clear <- (rows$conf.low > 5e-5 | rows$conf.high < -5e-5) %in% TRUE
+  marks <- ifelse(clear, ifelse(is.na(rows$caution), "*", "*?"), "")
   if (nrow(rows) > 0) {
     print_lines("", paste0("Differences from ", x$group[1], ", and the rates that made them"))
     print_noted_table(list(
       group = ifelse(rows$term == "difference", rows$group, paste0("  ", rows$term)),
       difference = sprintf("%+.4f", rows$estimate), lower = sprintf("%+.4f", rows$conf.low),
-      upper = sprintf("%+.4f", rows$conf.high),
-      " " = ifelse((rows$conf.low > 5e-5 | rows$conf.high < -5e-5) %in% TRUE, "*", "")
+      upper = sprintf("%+.4f", rows$conf.high), " " = format(marks)
     ))
   }
   print_lines(
     "*: the interval excludes zero. observed: the real change in stems a year.",
-    if (!all(is.na(x$caution))) "!: a reason not to take the row at its word; see ?usher_confint."
+    if (any(marks == "*?")) "*?: it excludes zero, but one of the two groups has a caution.",
+    caution_legend(x$caution, settings$few_plots)
   )
   invisible(x)
 }
@@ -45,6 +56,8 @@ comparison_terms <- function(x, terms) {
     group = rep(x$group, each = length(terms)), term = rep(terms, nrow(x)),
     estimate = values[[1]], conf.low = values[[2]], conf.high = values[[3]]
   )
+  row <- match(rows$group, x$group)
+  rows$caution <- ifelse(rows$term == "lambda", x$caution[row], x$difference_caution[row])
   take_rows(rows, which(!is.na(rows$estimate)))
 }
 
@@ -52,9 +65,8 @@ comparison_terms <- function(x, terms) {
 #' @export
 tidy.usher_comparison <- function(x, ...) {
   check_dots_empty()
-  terms <- c("lambda", "difference", compared_rates)
-  check_columns(x, c("group", "estimate", "lower", "upper", bounded_names(terms[-1])))
-  comparison_terms(x, terms)
+  check_columns(x, comparison_columns())
+  comparison_terms(x, c("lambda", "difference", compared_rates))
 }
 
 #' @rdname usher_compare
@@ -72,7 +84,11 @@ plot.usher_comparison <- function(x, type = c("lambda", "rates"), ...) {
   ggplot2::ggplot(rows, ggplot2::aes(.data$estimate, .data$label)) +
     ggplot2::aes(xmin = .data$conf.low, xmax = .data$conf.high) +
     ggplot2::geom_vline(xintercept = 1 * lambda, linetype = 2, colour = plot_colours[["muted"]]) +
-    ggplot2::geom_pointrange(colour = plot_colours[["model"]], na.rm = TRUE) +
+    ggplot2::geom_pointrange(
+      ggplot2::aes(shape = caution_mark(.data$caution)),
+      colour = plot_colours[["model"]], fill = "white", na.rm = TRUE
+    ) +
+    caution_shapes() +
     ggplot2::scale_y_discrete(limits = rev) +
     (if (!lambda) ggplot2::facet_wrap("group")) +
     ggplot2::labs(

@@ -5,7 +5,7 @@ compared_rates <- c("growth", "mortality", "recruitment")
 # A row for each group. `fits` holds a string for a group that has no model.
 compare_fits <- function(fits, whole, plan, call) {
   fitted <- which(!vapply(fits, is.character, logical(1)))
-  plots <- vapply(fits[fitted], function(fit) length(block_plots(fit$blocks[[1]])), 0)
+  plots <- vapply(fits[fitted], function(fit) length(parent_plots(fit$blocks[[1]])), 0)
   by_tree <- is.null(plan$region) & pmin(plots, plots[1]) < fewest_resampled_plots
   terms <- c("difference", compared_rates)
   table <- matrix(NA_real_, length(fits), 12, dimnames = list(NULL, bounded_names(terms)))

@@ -10,21 +10,32 @@
 #' it, `observed` is the annual factor by which live stems/ha changed between each plot's first and
 #' last visit, and `harvest` is the annual share cut.
 #'
-#' `caution` is `NA`, or the reasons not to take the row at its word, as many as fit in a short
-#' line. `attr(x, "cautions")` lists them all.
+#' `caution` is `NA`, or the reasons not to take the row at its word, from the gravest: as many
+#' as fit in a short line, and a count of the rest. `attr(x, "cautions")` lists them all.
 #'
 #' | Caution | Raised when |
 #' |---|---|
+#' | Lambda is just the largest trees' survival | See below |
+#' | Stems really fell, or rose | The interval says the opposite |
+#' | Replicates failed | Over 1% did |
 #' | A finding of the census's audit | Its visits hold 5% of the population's intervals or events |
 #' | Trees lost | Had they died, lambda would fall by 0.002 and by its Poisson standard error |
 #' | Few deaths | There are under five, or a third of lambda's elasticity lies above all but two |
 #' | No recruits | None was seen |
 #' | Periods disagree | Earlier and later ones differ by 0.005 a year, at the 1% level |
 #' | Far from its stable structure | The two size distributions are 0.2 further apart than chance |
-#' | Stems really fell, or rose | The interval says the opposite |
 #' | Rates miss the observed change | On the trees that were there, by over 0.005 a year |
 #' | Only a few plots | There are under five, or one or two hold most of the trees |
-#' | Replicates failed | Over 1% failed, or over 10% were repaired |
+#' | Replicates were repaired | Over 10% were |
+#'
+#' Lambda cannot fall below the survival of the largest trees. If they hardly die while small ones
+#' are lost and not replaced, lambda stays near 1, and **its narrow interval is only that of their
+#' survival**. Report `observed` instead. The caution is raised when lambda exceeds the change that
+#' the rates give the present stand by 0.002, by two standard errors, and by four times its own
+#' excess over that survival.
+#'
+#' The figures after "periods disagree" are recruits less deaths, as a percentage of the stems a
+#' year, in the earlier and the later periods. They are not lambdas; [usher_compare()] gives those.
 #'
 #' With under five deaths or recruits, resampling cannot show how high that rate may be, and the
 #' interval is widened to the exact limit of a Poisson count.
@@ -42,8 +53,10 @@
 #'
 #' @section What is resampled:
 #' Trees in one plot share their fortunes, so `"auto"` resamples whole plots where the population is
-#' in five or more. Otherwise it resamples whole tree histories, and the interval then speaks for
-#' these plots only. `region` makes a block bootstrap, for plots that resemble their neighbours.
+#' in five or more, not counting those where it has only recruits. Otherwise it resamples whole tree
+#' histories. The interval then speaks for these plots only, and is too narrow if neighbours die or
+#' recruit together: read one large mapped plot with its quadrats as `plot`. `region` makes a block
+#' bootstrap, for plots that resemble their neighbours.
 #'
 #' @section Replicates that go wrong:
 #' None is dropped silently. `failed` counts those without an estimate, which are left out.
@@ -65,7 +78,7 @@
 #' @param statistic `NULL` for lambda, or a function of a `usher_model` that returns numbers, such
 #'   as [usher_elasticity()]. It runs in R for every replicate.
 #' @param ... Arguments for `statistic`. Lambda takes `stand` and `covariates`, as in
-#'   [usher_lambda()].
+#'   [usher_lambda()]. For `print()` and `plot()`, not used.
 #' @param by_species `TRUE` to apply `statistic` to each species alone. Otherwise it is given the
 #'   whole model, so that a sum in it runs over all species.
 #' @return A data frame of class `usher_confint`, with `species`, `estimate`, `lower`, `upper`, the

@@ -8,8 +8,8 @@
 #'   * `"structure"`: the stable structure, beside the one observed at the plots' last visits if the
 #'     model was fitted.
 #'   * `"lambda"`: lambda with its interval for each species of a fit.
-#' @param species A character vector of the species to show. By default these are all for
-#'   `"lambda"`, and otherwise the six with most data.
+#' @param species A character vector of the species to show. By default these are the six with most
+#'   data, or thirty for `"lambda"`.
 #' @param ... For `"lambda"`, arguments of [usher_confint()].
 #' @return A ggplot.
 #' @examples
@@ -25,7 +25,10 @@ plot.usher_model <- function(x, type = c("rates", "matrix", "structure", "lambda
   check_species_known(species, x, "species", frame)
   if (type == "lambda") {
     intervals <- usher_confint(x, stand = stand, covariates = covariates, ...)
-    return(plot(intervals[intervals$species %in% (species %||% names(x$blocks)), ]))
+    if (is.null(species)) {
+      return(plot(intervals))
+    }
+    return(plot(intervals[intervals$species %in% species, ], n = Inf))
   }
   check_dots_empty()
   size <- vapply(x$blocks, function(block) sum(fate_counts(block)), numeric(1))

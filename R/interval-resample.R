@@ -15,7 +15,8 @@ resampling_units <- function(fit, resample, region, call) {
   plots <- unique(unlist(lapply(fit$blocks, block_plots), use.names = FALSE))
   by_plot <- !is.character(fit$settings$recruitment)
   if (resample == "auto") {
-    enough <- length(plots) >= fewest_resampled_plots
+    counted <- if (is_per_capita(fit$settings$recruitment)) lapply(fit$blocks, parent_plots)
+    enough <- length(unique(unlist(counted %||% plots))) >= fewest_resampled_plots
     resample <- if (by_plot || !is.null(region) || enough) "plot" else "tree"
   }
   if (resample == "tree" && (by_plot || !is.null(region))) {
@@ -42,9 +43,14 @@ resampling_units <- function(fit, resample, region, call) {
   list(kind = resample, count = max(number), number = number)
 }
 
+# A plot with recruits alone says nothing of growth or deaths, and gives its recruits no parents.
+parent_plots <- function(block) {
+  trees <- block[["intervals"]]
+  block$evidence$parent_plots %||% unique(trees$plot_id[risk_share(trees$fate) > 0])
+}
+
 plot_regions <- function(census, region, plot_ids, call) {
-  visits <- census_visits(census)
-  check_columns(visits, region, "census_visits()", call)
+  visits <- check_visit_columns(census, region, call)
   ids <- group_ids(list(visits$plot))
   values <- visits[[region]][match(seq_len(max(ids)), ids)]
   bad <- ids %in% plot_ids & !((visits[[region]] == values[ids]) %in% TRUE)
@@ -133,7 +139,7 @@ refit_outside <- function(block, settings, units, counts) {
 
 abort_too_few <- function(fit, problem, call, remedy = "Pool it with other species.") {
   abort(
-    c("{list_some(names(fit$blocks))} has {problem}.", i = "{remedy}"),
+    c("{population_subject(names(fit$blocks))} has {problem}.", i = "{remedy}"),
     class = "standmatrix_too_few", call = call
   )
 }

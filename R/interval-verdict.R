@@ -16,10 +16,11 @@ lambda_trend <- function(lower, upper) {
   trend
 }
 
-# The `columns` of a table of lambdas, with those of the verdict. Also returns all the `cautions`.
+# The `columns` of a table of lambdas, with those of the verdict. Also returns all the `cautions`,
+# and the effective number of `trees` behind each row.
 add_verdict <- function(columns, fit, plan) {
   size <- length(columns$estimate)
-  cautions <- rep(list(if (!plan$closed) "ingrowth is left out"), size)
+  cautions <- rep(list(c(ingrowth = if (!plan$closed) "ingrowth is left out")), size)
   evidence <- NULL
   judged <- if (inherits(fit, "usher_matrix_fit")) judged_model(fit)
   if (is_resampled(fit) || is_lean_fit(fit)) judged <- fit
@@ -34,11 +35,13 @@ add_verdict <- function(columns, fit, plan) {
   few <- columns$resample %in% c("plot", "region") & columns$units < fewest_resampled_plots
   doubtful <- doubtful_replicates(columns, plan)
   cautions <- lapply(seq_len(size), function(i) {
-    unique(c(
-      if (is.na(columns$lower[i])) "too few trees for an interval",
-      if (contrary[i]) paste("stems really", if (trend[i] == "growing") "fell" else "rose"),
-      cautions[[i]], if (few[i]) paste("only", count_of(columns$units[i], columns$resample[i])),
-      if (doubtful[i]) "replicates failed or were repaired", character()
+    rank_cautions(c(
+      cautions[[i]],
+      no_interval = if (is.na(columns$lower[i])) "too few trees for an interval",
+      contrary = if (contrary[i]) contrary_caution(trend[i]),
+      plots = if (few[i]) paste("only", count_of(columns$units[i], columns$resample[i])),
+      failed = if (doubtful$failed[i]) paste(count_of(columns$failed[i], "replicate"), "failed"),
+      repaired = if (doubtful$adjusted[i]) "replicates were repaired"
     ))
   })
   field <- function(name) {
@@ -53,8 +56,15 @@ add_verdict <- function(columns, fit, plan) {
       ),
       lapply(stats::setNames(nm = c("from", "to", "observed", "harvest")), field)
     ),
-    cautions = stats::setNames(cautions, columns$species)
+    cautions = stats::setNames(cautions, columns$species),
+    trees = if (!is.null(evidence)) {
+      stats::setNames(vapply(evidence, function(own) own$sizes$trees, 0), columns$species)
+    }
   )
+}
+
+contrary_caution <- function(trend) {
+  paste("stems really", if (trend == "growing") "fell" else "rose")
 }
 
 # Resampling cannot give a rate more events than were seen, and gives none at all a variance of
@@ -80,8 +90,10 @@ widen_limit <- function(limit, estimate, excess, side) {
   ifelse(excess > 0, estimate + side * sqrt((limit - estimate)^2 + excess), limit)
 }
 
+# The rows of which too many replicates `failed`, and those of which too many were `adjusted`.
 # One unit that a jackknife cannot do without is enough to spoil a normal approximation.
 doubtful_replicates <- function(x, plan) {
   tolerated <- if (plan$method == "delta") c(0, 0) else c(0.01, 0.1) * plan$replicates
-  !is.na(x$lower) & (x$failed > tolerated[1] | x$adjusted > tolerated[2])
+  known <- !is.na(x$lower)
+  list(failed = known & x$failed > tolerated[1], adjusted = known & x$adjusted > tolerated[2])
 }

@@ -55,12 +55,18 @@ usable_rows <- function(frame, wanted, variables, reasons = list()) {
   list(rows = which(wanted), left_out = left_out[left_out > 0])
 }
 
+# A population as the subject of a sentence.
+population_subject <- function(name) {
+  if (identical(name, "all")) "The census" else list_some(encodeString(name, quote = "\""))
+}
+
 check_enough <- function(usable, kind, data, call) {
   if (length(usable$rows) == 0) {
     abort(c(
-      "{.val {data$name}} has no interval from which to estimate {kind}.",
+      "{population_subject(data$name)} has no interval from which to estimate {kind}.",
       x = if (length(usable$left_out) > 0) "Left out: {format_left_out(usable$left_out)}.",
-      i = "Pool it with other species, or see {.fn census_problems}."
+      i = "{if (data$name == 'all') 'See' else 'Pool it with other species, or see'}
+           {.fn census_problems}."
     ), class = "standmatrix_too_few", call = call)
   }
 }

@@ -95,7 +95,8 @@ parent_shares <- function(rule, data, growth, breaks, call) {
   scale <- if (is.numeric(rule)) 1 else max(means)
   if (max(means) == 0) {
     abort(c(
-      "No tree of {.val {data$name}} is a parent; the largest is {signif(max(path), 3)} cm.",
+      "{population_subject(data$name)} has no tree that is a parent; the largest is
+       {signif(max(path), 3)} cm.",
       i = "Let smaller trees breed with {.arg parents}."
     ), class = "standmatrix_too_few", call = call)
   }

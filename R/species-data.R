@@ -1,12 +1,14 @@
 # A census reduced to what the mixture and the hierarchical model need of each species.
 
 # Returns `table` (a row for each species), `core` (as species.cpp reads it), the `reference`
-# diameter at which mortality's intercept is taken, and what classes and print() need.
+# diameter at which mortality's intercept is taken, the `source` that results are judged against,
+# and what classes and print() need.
 species_data <- function(census, species, mortality, width, breaks, call = caller_env()) {
   check_class_choice(width, breaks, call)
   codes <- pooled_species(census, species, call)
   size <- length(codes)
-  data <- population_data(rate_data(census, call = call), codes)
+  data <- observe_census(rate_data(census, call = call), census)
+  data$intervals <- take_rows(data$intervals, which(data$intervals$species %in% codes))
   if (isTRUE(breaks[1] > data$min_dbh)) data <- raise_threshold(data, breaks[1])
   intervals <- data$intervals
   intervals$species <- match(intervals$species, codes)
@@ -39,7 +41,7 @@ species_data <- function(census, species, mortality, width, breaks, call = calle
   list(
     table = table, reference = reference, mortality = mortality, min_dbh = data$min_dbh,
     below = data$below, plots = plots, founders = recruits$founders, width = width, breaks = breaks,
-    diameters = split(fates$dbh, factor(fates$species, seq_len(size))),
+    diameters = split(fates$dbh, factor(fates$species, seq_len(size))), source = data,
     core = c(growth, deaths[c("dead", "alive", "cell_years")], list(
       design = matrix(design, ncol = length(deaths$dbh)), trees = recruits$trees,
       recruits = recruits$recruits, period_years = recruits$years,
@@ -206,19 +208,31 @@ species_breaks <- function(data, species, growth, call) {
     return(finite_breaks(data$breaks))
   }
   dbh <- c(unlist(data$diameters[species], use.names = FALSE), data$min_dbh)
-  intervals <- list(dbh = dbh, fate = rep("survived", length(dbh)))
+  intervals <- list(dbh = dbh, at_risk = rep(1, length(dbh)))
   trees <- list(intervals = intervals, min_dbh = data$min_dbh)
   settings <- list(estimator = "regression", step = 1, width = data$width)
   default_breaks(trees, list(fitted = growth), settings, call)
 }
 
 # What a result keeps of species_data().
-kept_species_data <- function(data) data[setdiff(names(data), c("core", "diameters"))]
+kept_species_data <- function(data) data[setdiff(names(data), c("core", "diameters", "source"))]
 
-# A block for each row of `rates`, which has `growth`, `alpha`, `beta` and `recruitment`.
+# For each group of `members`, the diameter from which a falling curve is held level, as in
+# mortality_limit(): its largest death. With few deaths the curve is borrowed, and so is the limit.
+level_diameters <- function(data, members) {
+  trees <- data$source$intervals
+  dead <- which(trees$fate == "died" & !is.na(trees$dbh))
+  forest <- if (length(dead) > 0) max(trees$dbh[dead]) else Inf
+  own <- split(trees$dbh[dead], factor(member_of(trees$species[dead], members), seq_along(members)))
+  vapply(unname(own), function(dbh) if (length(dbh) < fewest_events) forest else max(dbh), 0)
+}
+
+# A block for each row of `rates`, as coef() gives them.
 species_blocks <- function(rates, breaks, members, call = caller_env()) {
   blocks <- lapply(seq_along(members), function(i) {
-    mortality <- stats::plogis(rates$alpha[i] + rates$beta[i] * class_midpoints(breaks[[i]]))
+    dbh <- class_midpoints(breaks[[i]])
+    if (rates$beta[i] < 0) dbh <- pmin(dbh, rates$level_from[i])
+    mortality <- stats::plogis(rates$alpha[i] + rates$beta[i] * dbh)
     own <- list(growth = rates$growth[i], mortality = mortality, recruitment = rates$recruitment[i])
     new_block(breaks[[i]], own, step = 1, members = members[[i]], call = call)
   })

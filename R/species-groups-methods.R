@@ -6,10 +6,12 @@
 #' @param ... Not used.
 #' @return `summary()` and `tidy()`: a data frame with each `group`, its numbers of `species` and
 #'   `trees`, its annual `growth`, `mortality` (at the mean diameter of all trees) and
-#'   `recruitment`, and its `lambda`.
+#'   `recruitment`, and its `lambda`; then `caution`, `from`, `to`, `observed` and `harvest`, as in
+#'   [usher_confint()]. Its attribute `"cautions"` lists them all.
 #'
 #'   `coef()`: a data frame with each `group`, its `share` of the species, `growth`, the mortality
-#'   coefficients `alpha` and `beta`, and `recruitment`.
+#'   coefficients `alpha` and `beta`, `recruitment`, and `level_from`, the diameter above which
+#'   mortality is level if `beta` is negative.
 #'
 #'   `logLik()`: the log quasi-likelihood, up to a constant. `plot()`: a ggplot.
 #' @examples
@@ -23,12 +25,13 @@ summary.usher_groups <- function(object, ...) {
   check_model(object)
   rates <- object$coefficients
   group <- match(object$membership$group, rates$group)
-  data.frame(
+  table <- data.frame(
     group = rates$group, species = tabulate(group, nrow(rates)),
     trees = sum_by(object$membership$trees, group, nrow(rates)), growth = rates$growth,
     mortality = stats::plogis(rates$alpha + rates$beta * object$data$reference),
     recruitment = rates$recruitment, lambda = unname(usher_lambda(object))
   )
+  with_verdicts(table, object)
 }
 
 #' @rdname summary.usher_groups
@@ -68,8 +71,8 @@ print.usher_groups <- function(x, ...) {
     ),
     sprintf("Rates are per year: growth in cm, and mortality at %.1f cm.", x$data$reference)
   )
-  table[4:7] <- Map(round, table[4:7], c(3, 4, 4, 4))
-  print(table, row.names = FALSE)
+  rates <- Map(formatC, table[4:7], digits = c(3, 4, 4, 4), format = "f")
+  print_judged_table(c(table[1:3], rates), table, x)
   print_lines(
     paste(
       format_count(sum(x$membership$probability >= 0.8)),

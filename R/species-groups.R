@@ -25,6 +25,11 @@
 #' over each interval, cut trees are not deaths, and negative increments count. Diameters within 5%
 #' of each other, and intervals within 2%, are merged for speed.
 #'
+#' A falling curve is held level above the largest tree that died, since it would make large trees
+#' immortal. With under five deaths, that is the largest death of any species. Each lambda has the
+#' `observed` change and the cautions of [usher_confint()], less those that only say that a species
+#' is rare or in few plots.
+#'
 #' Successive increments of a tree are alike, and so are the trees of a plot. Taking them as
 #' independent would find too many groups and give intervals that are too narrow. Each species'
 #' log-likelihood is therefore divided by a design effect for each rate: the variance found between
@@ -163,14 +168,15 @@ new_usher_groups <- function(fit, bic, data, call = caller_env()) {
   members <- split(data$table$species, group)
   rates <- data.frame(
     group = labels, share = fit$shares[order],
-    species_coefficients(fit$rates[order, , drop = FALSE], data$reference)
+    species_coefficients(fit$rates[order, , drop = FALSE], data$reference),
+    level_from = level_diameters(data, members)
   )
   breaks <- lapply(seq_along(labels), function(k) {
     species_breaks(data, likeliest == k | !k %in% likeliest, rates$growth[k], call)
   })
   # usher_fit() knows only the species that were followed from one visit to the next.
   followed <- data$table$trees > 0
-  new_usher_model(
+  model <- new_usher_model(
     species_blocks(rates, breaks, members, call),
     step = 1, probabilities = probabilities,
     members = split(data$table$species[followed], group[followed], drop = TRUE),
@@ -180,6 +186,8 @@ new_usher_groups <- function(fit, bic, data, call = caller_env()) {
     ),
     coefficients = rates, bic = bic, data = kept_species_data(data), class = "usher_groups"
   )
+  model$verdicts <- species_verdicts(model, data)
+  model
 }
 
 # `rates` has growth, the logit of mortality at the reference diameter, recruitment and the slope.

@@ -21,13 +21,15 @@
 #' @param ... Not used.
 #' @return `summary()` and `tidy()`: a data frame with each `species`; the posterior median of its
 #'   lambda (`estimate`) and the equal-tailed credible interval (`lower`, `upper`); `declining`, the
-#'   probability that lambda is below 1; its `trees`, `deaths` and `recruits`; and `rhat` and
-#'   `ess_bulk`.
+#'   probability that lambda is below 1; its `trees`, `deaths` and `recruits`; `rhat` and
+#'   `ess_bulk`; and `trend`, `caution`, `from`, `to`, `observed` and `harvest`, as in
+#'   [usher_confint()]. Its attribute `"cautions"` lists them all.
 #'
 #'   `coef()`: a data frame with each `species` and, at the posterior medians, its `growth`, the
-#'   mortality coefficients `alpha` and `beta`, and `recruitment`.
+#'   mortality coefficients `alpha` and `beta`, `recruitment`, and `level_from`, the diameter above
+#'   which mortality is level if `beta` is negative.
 #'
-#'   `plot()`: a ggplot. `as_draws()`: a `draws_array`.
+#'   `plot()`: a ggplot, in which a lambda with a caution is hollow. `as_draws()`: a `draws_array`.
 #' @examples
 #' oaks <- grep("oak", unique(rhode_island$species), value = TRUE)
 #' fit <- usher_hierarchical(rhode_island, species = oaks, seed = 1)
@@ -44,12 +46,13 @@ summary.usher_hierarchical <- function(object, level = 0.95, ...) {
   names <- paste0("lambda[", table$species, "]")
   lambda <- matrix(object$draws[, , names], ncol = length(names))
   limits <- apply(lambda, 2, stats::quantile, (1 + c(0, -level, level)) / 2, names = FALSE)
-  data.frame(
+  table <- data.frame(
     species = table$species, estimate = limits[1, ], lower = limits[2, ], upper = limits[3, ],
     declining = colMeans(lambda < 1), table[c("trees", "deaths", "recruits")],
     object$diagnostics[match(names, object$diagnostics$variable), c("rhat", "ess_bulk")],
     row.names = NULL
   )
+  with_verdicts(table, object, lambda_trend(table$lower, table$upper))
 }
 
 #' @rdname summary.usher_hierarchical
@@ -79,7 +82,8 @@ print.usher_hierarchical <- function(x, ...) {
   table <- summary(x)
   size <- dim(x$draws)
   typical <- function(rate) signif(stats::median(x$draws[, , paste0("typical[", rate, "]")]), 3)
-  shown <- utils::head(table[order(-table$trees), c(1, 6, 2:5)], 10)
+  shown <- utils::head(table[order(-table$trees), ], 10)
+  doubted <- setdiff(table$species[!is.na(table$caution)], shown$species)
   print_lines(
     paste(
       "A hierarchical Usher model of", count_of(nrow(table), "species", "species"), "and",
@@ -92,12 +96,13 @@ print.usher_hierarchical <- function(x, ...) {
     ),
     "Lambda per year, its 95% credible interval, and the probability that it is below 1:"
   )
-  shown[3:6] <- Map(round, shown[3:6], c(4, 4, 4, 2))
-  print(shown, row.names = FALSE)
+  numbers <- Map(formatC, shown[2:5], digits = c(4, 4, 4, 2), format = "f")
+  print_judged_table(c(shown[c("species", "trees")], numbers), shown, x)
   print_lines(
     if (nrow(table) > 10) {
       paste("summary() also lists the", format_count(nrow(table) - 10), "rarer species.")
     },
+    if (length(doubted) > 0) paste0("It has a caution for ", list_some(doubted), "."),
     paste0(
       if (x$converged) "Converged" else "NOT CONVERGED, so do not rely on these results", ": ",
       count_of(size[2], "chain"), " of ", count_of(size[1], "draw"), ", ",
@@ -115,7 +120,7 @@ plot.usher_hierarchical <- function(x, type = c("abundance", "species"), level =
   type <- check_choice(type)
   table <- summary(x, level)
   trends <- c("Declining", "Uncertain", "Increasing")
-  table$trend <- factor(trends[2 - (table$upper < 1) + (table$lower > 1)], trends)
+  table$trend <- factor(table$trend, c("declining", "unclear", "growing"), trends)
   if (type == "species") {
     table$position <- factor(table$species, table$species[order(table$estimate)])
   } else {
@@ -129,7 +134,11 @@ plot.usher_hierarchical <- function(x, type = c("abundance", "species"), level =
   plot <- ggplot2::ggplot(table, ggplot2::aes(.data$position, colour = .data$trend)) +
     ggplot2::geom_hline(yintercept = 1, colour = plot_colours[["data"]], linetype = "dashed") +
     ggplot2::geom_linerange(ggplot2::aes(ymin = .data$lower, ymax = .data$upper), alpha = 0.6) +
-    ggplot2::geom_point(ggplot2::aes(y = .data$estimate), size = 1.2) +
+    ggplot2::geom_point(
+      ggplot2::aes(y = .data$estimate, shape = caution_mark(.data$caution)),
+      size = 1.5, fill = "white"
+    ) +
+    caution_shapes() +
     ggplot2::scale_colour_manual(values = colours) +
     ggplot2::labs(
       x = if (type == "species") "Species" else "Trees in the census", colour = NULL,

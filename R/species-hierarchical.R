@@ -67,6 +67,17 @@ usher_hierarchical <- function(census, species = NULL, mortality = c("linear", "
 
   shares <- sample_species(data, prior, breaks, chains, iterations, warmup, seed, threads)
   draws <- do.call(rbind, lapply(shares, `[[`, "draws"))
+  members <- stats::setNames(as.list(codes), codes)
+  level_from <- level_diameters(data, members)
+  for (s in seq_len(length(codes) * (mortality == "linear"))) {
+    own <- which(variables$name %in% paste0(c("lambda", rates), "[", codes[s], "]"))
+    sizes <- class_midpoints(breaks[[s]])
+    falling <- which(draws[, own[5]] < 0 & max(sizes) > level_from[s])
+    draws[falling, own[1]] <- trait_lambdas(
+      draws[falling, own[-1], drop = FALSE], breaks[[s]],
+      pmin(sizes, level_from[s]) - data$reference, threads, frame
+    )
+  }
   medians <- matrix(0, length(codes), 4)
   for (j in seq_along(rates)) {
     medians[, j] <- apply(draws[, variables$kind == rates[j]], 2, stats::median)
@@ -74,8 +85,10 @@ usher_hierarchical <- function(census, species = NULL, mortality = c("linear", "
     draws[, columns] <- from_normal_scale(draws[, columns], rates[j])
   }
   medians[, c(1, 3)] <- exp(medians[, c(1, 3)])
-  coefficients <- data.frame(species = codes, species_coefficients(medians, data$reference))
-  blocks <- species_blocks(coefficients, breaks, stats::setNames(as.list(codes), codes))
+  coefficients <- data.frame(
+    species = codes, species_coefficients(medians, data$reference), level_from = level_from
+  )
+  blocks <- species_blocks(coefficients, breaks, members)
   warn_capped_draws(Reduce(`+`, lapply(shares, `[[`, "capped")) / nrow(draws), codes)
 
   dim(draws) <- c(iterations, chains, nrow(variables))
@@ -88,12 +101,33 @@ usher_hierarchical <- function(census, species = NULL, mortality = c("linear", "
   converged <- warn_unconverged(
     diagnostics, "lambdas and forest-wide parameters", "Raise `iterations` and `warmup`."
   )
-  new_usher_model(
+  model <- new_usher_model(
     blocks,
     step = 1, coefficients = coefficients, draws = draws, diagnostics = diagnostics,
     converged = converged, prior = prior, data = kept_species_data(data),
     class = "usher_hierarchical"
   )
+  model$verdicts <- species_verdicts(model, data)
+  model
+}
+
+# Lambda for each row of `traits`, which are `pooled_rates` on their normal scales, when the classes
+# read the curve of mortality at `sizes`. The sampler's own lambdas know of no level part.
+trait_lambdas <- function(traits, breaks, sizes, threads, call) {
+  if (nrow(traits) == 0) {
+    return(numeric())
+  }
+  classes <- list(
+    growth = matrix(1, 1, length(sizes)), mortality = rbind(1, sizes),
+    steps_per_cm = 1 / diff(breaks), step = 1, fertility = rep(1, length(sizes)),
+    recruit_fertility = 1, log_growth = FALSE, checked = length(sizes), exponential = FALSE,
+    additive = FALSE, form = match("per_capita", recruitment_forms) - 1L, sizes = c(1L, 2L, 1L, 0L)
+  )
+  parameters <- rbind(exp(traits[, 1]), traits[, 2], traits[, 4], exp(traits[, 3]), 1, 1)
+  do.call(cbind, run_jobs(
+    nrow(traits), parameter_lambda_cpp,
+    classes = classes, parameters = parameters, rates = FALSE, threads = threads, call = call
+  ))[1, ]
 }
 
 # In the order of species_chains_cpp(). `rate` marks those to take back from their normal scale.

@@ -15,7 +15,9 @@
 #' would show if they followed them. The bias is only as good as those curves.
 #'
 #' The `best` width has the smallest root mean squared error, from that bias and the bootstrap
-#' standard error. Widths whose errors differ by a few per cent are equally good.
+#' standard error. Widths whose errors differ by a few per cent are equally good. A fit with curves
+#' has the same parameters at every width, so wide classes cannot make it more precise: its `rmse`
+#' takes the standard error of the narrowest throughout, and `best` has the least bias.
 #'
 #' @inheritParams usher_rates
 #' @inheritParams shared-arguments
@@ -27,9 +29,10 @@
 #'   `se`, `rmse` and the logical `best`.
 #'
 #'   `summary()` gives a row for each species: the `change` in lambda over the widths, the length of
-#'   the `interval` at the narrowest, their `ratio` and the `best` width. `plot()` draws
-#'   `type = "lambda"` by width, the `"change"` beside the interval across species, or the `"error"`
-#'   by width.
+#'   the `interval` at the narrowest, the `ratio` of interval to change, the `best` width, and a
+#'   `verdict`: `"width matters"` if that ratio is under 2, and otherwise `"sampling matters more"`.
+#'   `plot()` draws `type = "lambda"` by width, the `"change"` beside the interval across species,
+#'   or the `"error"` by width.
 #' @inherit usher_model references
 #' @seealso `vignette("class-width")`, [usher_width_range()], [usher_merge()].
 #' @examples
@@ -66,13 +69,20 @@ usher_widths <- function(x, widths = 1:10, level = 0.95, replicates = 500, seed 
   report_widths(table, widths, lapply(results, `[[`, "warnings"), curves)
   table <- table[order(match(table$species, names(x$blocks))), ]
   if (plan$replicates > 0) {
-    table$rmse <- sqrt(table$bias^2 + table$se^2)
+    noise <- if (is_fit_by_class(x)) table$se else narrowest_error(table)
+    table$rmse <- sqrt(table$bias^2 + noise^2)
     table$best <- stats::ave(table$rmse, table$species, FUN = function(error) {
       seq_along(error) %in% which.min(error)
     }) == 1
   }
   rownames(table) <- NULL
   structure(table, class = c("usher_widths", "data.frame"))
+}
+
+# For each row, the standard error of its species at the narrowest width that has one.
+narrowest_error <- function(table) {
+  known <- table[order(is.na(table$se), table$width), ]
+  known$se[match(table$species, known$species)]
 }
 
 check_sized <- function(x, call = caller_env()) {
@@ -202,39 +212,4 @@ model_at_width <- function(x, width, curves, call) {
     if (!is.null(rebuilt)) replace(block, names(rebuilt), rebuilt)
   }))
   x
-}
-
-#' @export
-print.usher_widths <- function(x, ...) {
-  table <- as.data.frame(x)
-  rates <- intersect(c("lambda", "lower", "upper"), names(x))
-  errors <- intersect(c("bias", "se", "rmse"), names(x))
-  table[rates] <- lapply(table[rates], formatC, digits = 5, format = "f")
-  table[errors] <- lapply(table[errors], function(error) sprintf("%.1e", round(error, 12)))
-  print(table, row.names = FALSE)
-  invisible(x)
-}
-
-#' @export
-tidy.usher_widths <- function(x, ...) {
-  check_dots_empty()
-  table <- plain_table(x)
-  broom <- c(lambda = "estimate", se = "std.error", lower = "conf.low", upper = "conf.high")
-  stats::setNames(table, ifelse(names(table) %in% names(broom), broom[names(table)], names(table)))
-}
-
-#' @export
-summary.usher_widths <- function(object, ...) {
-  check_dots_empty()
-  check_columns(object, c("width", "lambda", "species"))
-  table <- as.data.frame(object)[!is.na(object$lambda), ]
-  stack_species(lapply(split(table, factor(table$species, unique(table$species))), function(one) {
-    row <- list(change = diff(range(one$lambda)))
-    if (all(c("lower", "upper", "best") %in% names(one))) {
-      row$interval <- (one$upper - one$lower)[which.min(one$width)]
-      row$ratio <- if (row$change > 1e-12) row$interval / row$change else Inf
-      row$best <- one$width[one$best][1]
-    }
-    row
-  }))
 }

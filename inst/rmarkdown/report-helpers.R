@@ -31,7 +31,7 @@ show_plot <- function(chart) {
 }
 
 # Runs one part of the report. What the package has to say, even an error, becomes a note.
-part <- function(code) {
+part <- function(code, failure = "This part could not be completed:") {
   notes <- character()
   keep <- function(condition, label) {
     text <- gsub("\\s+", " ", cli::ansi_strip(conditionMessage(condition)))
@@ -49,7 +49,7 @@ part <- function(code) {
         invokeRestart("muffleMessage")
       }
     ),
-    error = function(error) keep(error, "This part could not be completed:")
+    error = function(error) keep(error, failure)
   )
   for (note in unique(notes)) say(note, prefix = "> ")
 }

@@ -107,3 +107,61 @@ test_that("a group of trees has its own observed change, and no events leave a d
   width <- result$difference_upper[2] - result$difference_lower[2]
   expect_gt(width, result$upper[1] - result$lower[1])
 })
+
+test_that("a caution on a group follows its difference into the table, the print and the plot", {
+  withr::local_seed(5)
+  doubted <- usher_compare(two_treatments(3, 2500), "treatment", seed = 1, replicates = 50)
+  expect_identical(doubted$difference_caution, c(NA, "caution on none and fire"))
+  expect_identical(tidy(doubted)$caution[6:7], c(doubted$caution[2], "caution on none and fire"))
+  expect_output(print(doubted), "mortality [-0-9. ]+\\*\\?")
+  sound <- doubted
+  sound[c("caution", "difference_caution")] <- NA_character_
+  expect_no_match(capture.output(sound), "*?", fixed = TRUE)
+  for (type in c("lambda", "rates")) {
+    expect_setequal(ggplot2::layer_data(plot(doubted, type), 2)$shape, 21)
+    expect_setequal(ggplot2::layer_data(plot(sound, type), 2)$shape, 16)
+  }
+})
+
+test_that("default classes suit every group, and a group without a model says so briefly", {
+  withr::local_seed(6)
+  rates <- data.frame(trees = c(1500, 40), growth = c(0.08, 0.6), mortality = 0.03)
+  rows <- simulate_species(cbind(rates, recruitment = 0.03), table = TRUE)
+  dead <- data.frame(
+    plot = 1, tree = "x", year = c(2000, 2005), dbh = c(20, NA), status = c("alive", "dead"),
+    species = "s003"
+  )
+  census <- table_census(rbind(rows, dead))
+  compare <- function(by = "species", ...) usher_compare(census, by, ..., seed = 1, replicates = 10)
+  narrow <- compare(breaks = usher_fit(census)$blocks[[1]]$breaks)
+  expect_match(narrow$caution[2], "larger `width`")
+  result <- compare()
+  expect_equal(result$estimate[1:2], c(1, 1), tolerance = 0.02)
+  expect_output(print(result), "s003 +not fitted\n  ! no tree was measured twice")
+  expect_error(compare(~ relevel(factor(species), "s003")), "\"s003\", cannot be fitted: no tree")
+})
+
+test_that("a formula makes groups, and brings back controls whose code is blank", {
+  withr::local_seed(7)
+  plots <- data.frame(plot = 1:15, code = rep(c(NA, "cut", "burnt"), each = 5))
+  census <- table_census(simulate_trees(900, 15), plots = plots)
+  compare <- function(by) usher_compare(census, by, seed = 1, replicates = 10)
+  remedy <- "~ ifelse(is.na(code), \"control\", \"treated\")"
+  warning <- expect_warning(compare("code"), class = "standmatrix_left_out")
+  expect_match(one_line(conditionMessage(warning)), remedy, fixed = TRUE)
+  result <- expect_silent(compare(stats::as.formula(remedy)))
+  expect_identical(result$group, c("control", "treated"))
+  census$late <- as.numeric(census$plot) > 5
+  expect_identical(result$difference_lower, compare("late")$difference_lower)
+  census$odd <- as.numeric(census$tree) %% 2 == 1
+  expect_identical(compare(~ odd & is.na(code))$group, c("FALSE", "TRUE"))
+  expect_error(compare("Cdoe"), "are code,")
+  expect_error(compare(~ unique(code)), "one value for each visit")
+})
+
+test_that("periods are labelled with few decimals, and with the range of their ends", {
+  labels <- function(start, end) period_labels(list(.end = end), factor(start))
+  expect_identical(labels(c(2013.8945, 2015), c(2014.9045, 2020)), c("2013.9-2014.9", "2015-2020"))
+  expect_identical(labels(c(1985, 1985), c(1986, 1987)), "1985-(1986 to 1987)")
+  expect_identical(labels(c(2000.11, 2000.14), c(2005, 2005)), c("2000.11-2005", "2000.14-2005"))
+})

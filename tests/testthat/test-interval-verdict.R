@@ -90,7 +90,7 @@ test_that("each kind of doubt has its caution", {
   gone <- rows$year == 2010 & rows$tree <= 200 & rows$status == "alive"
   expect_match(suppressWarnings(cautions(rows[!gone, ])), "[0-9]+ trees lost", all = FALSE)
   storm <- transform(rows, status = replace(status, gone, "dead"))
-  expect_match(cautions(storm), "periods disagree \\(1.0.*then 0.9")
+  expect_match(cautions(storm), "periods disagree \\(stems \\+0..%, then -1..% a year")
   expect_match(cautions(transform(rows, plot = pmax(plot, 15))), "one or two plots")
   young <- simulate_census(2000, sizes = function(n) 10 + rexp(n, 1 / 3), table = TRUE)
   expect_match(cautions(young), "far from its stable structure", all = FALSE)
@@ -105,7 +105,6 @@ test_that("each kind of doubt has its caution", {
 
   felled <- table_census(transform(rows, status = replace(status, gone, "harvested")))
   expect_equal(verdict(felled)$harvest, census_rates(felled)$harvest)
-  expect_lte(nchar(caution_line(rep("far from its stable structure", 5))), 76)
 })
 
 test_that("immortal large trees do not make a shrinking stand grow, nor does a death help it", {
@@ -120,7 +119,8 @@ test_that("immortal large trees do not make a shrinking stand grow, nor does a d
   one_more$status[last[which.max(rows$dbh[last])]] <- "dead"
   results <- rbind(verdict(table_census(rows)), verdict(table_census(one_more)))
   expect_true(all(results$observed < 0.997 & results$trend == "unclear"))
-  expect_match(results$caution, "few deaths above")
+  expect_match(results$caution, "^lambda is just the largest")
+  expect_match(attr(results, "cautions")$all, "few deaths above", all = FALSE)
   expect_lt(results$estimate[2], results$estimate[1])
 })
 
@@ -174,4 +174,67 @@ test_that("real forests get verdicts that their counts bear out", {
   expect_lt(abs(usher_lambda(pawpaw) - 1.0415), 0.002)
   area <- suppressMessages(predict(usher_fit(scbi), years = c(0, 10), by = "stand"))$basal_area
   expect_equal(diff(area), diff(census_indices(scbi)$basal_area[c(1, 3)]), tolerance = 0.25)
+})
+
+test_that("a lambda that is only the survival of large trees says so first", {
+  set.seed(7)
+  falling <- function(dbh) plogis(-0.5 - 0.15 * dbh)
+  census <- simulate_census(2500, gaps = c(10, 10), mortality = falling, recruitment = 0.001)
+  result <- verdict(census, replicates = 50)
+  expect_true(result$observed < 0.99 && result$lower > 0.998)
+  expect_match(result$caution, "^lambda is just the largest trees' survival")
+  expect_output(print(usher_fit(census)), "caution: lambda is just")
+  # Without recruits lambda is a survival too, but here that of all trees alike.
+  even <- verdict(simulate_census(2500, recruitment = 0), replicates = 50)
+  expect_no_match(attr(even, "cautions")$all, "largest trees")
+})
+
+test_that("the gravest cautions lead, and the line counts those that it drops", {
+  reasons <- c(plots = "only 1 plot", unstable = strrep("u", 50), failed = "39 replicates failed")
+  expect_identical(caution_line(rank_cautions(reasons)), "39 replicates failed (+2 more)")
+  expect_identical(caution_line(rank_cautions(reasons[-2])), "39 replicates failed; only 1 plot")
+  expect_identical(caution_line(c(strrep("a", 90), "b")), paste(strrep("a", 90), "(+1 more)"))
+  # A third of the replicates miss the one tree that was measured twice.
+  result <- verdict(paired_census(c(11:40, NA), c(12, rep(NA, 29), 10), years = 5))
+  expect_match(result$caution, paste0("^", result$failed, " replicates failed"))
+})
+
+test_that("plots with recruits alone do not count towards five, and few plots are explained", {
+  set.seed(8)
+  rows <- simulate_census(400, plots = 5, table = TRUE)
+  rows$species[rows$plot == 5] <- "other"
+  newcomer <- data.frame(
+    plot = 5, tree = 1e4, year = 2010, dbh = 10.2, status = "alive", species = "simulated"
+  )
+  result <- verdict(table_census(rbind(rows, newcomer)), "simulated", replicates = 50)
+  expect_identical(result$resample, "tree")
+  expect_match(attr(result, "cautions")[[1]], "only 4 plots", all = FALSE)
+  expect_no_match(capture.output(result), "quadrat")
+  expect_output(print(verdict(simulate_census(300, plots = 1), replicates = 20)), "quadrat")
+
+  census <- paired_census(c(11:40, NA), c(12, rep(NA, 29), 10), plot = 1:31 %% 3, years = 5)
+  fit <- usher_fit(census, mortality = "constant")
+  expect_warning(usher_confint(fit, resample = "plot", seed = 1), "resample = \"tree\"")
+  alone <- usher_fit(simulate_census(100, plots = 1))
+  expect_error(usher_confint(alone, resample = "plot"), "The census has only one plot")
+})
+
+test_that("messages do not use the package's own names for all trees", {
+  expect_error(usher_fit(paired_census(c(20, 30), c(NA, NA), 5)), "^The census has no interval")
+  nameless <- simulate_census(100)
+  nameless$species <- NA_character_
+  expect_error(usher_fit(nameless, by_species = TRUE), "^The census has no species")
+})
+
+test_that("a long table shows its best-known species, and says how to see the rest", {
+  set.seed(9)
+  rates <- data.frame(trees = c(6, 40, 7, 200), growth = 0.3, mortality = 0.02, recruitment = 0.01)
+  result <- verdict(simulate_species(rates), by_species = TRUE, min_intervals = 1, replicates = 20)
+  listed <- function(...) substr(grep("^s00", capture.output(print(...)), value = TRUE), 1, 4)
+  expect_identical(listed(result, n = 2), c("s004", "s002"))
+  expect_identical(listed(result, n = Inf), result$species)
+  expect_identical(listed(result[c(3, 1, 4), ], n = 2), c("s003", "s001"))
+  expect_output(print(result, n = 2), "2 more species; print\\(x, n = Inf.*usher_hierarchical")
+  expect_identical(nrow(ggplot2::layer_data(plot(result, n = 3), 2)), 3L)
+  expect_error(print(result, n = 0), "`n`")
 })

@@ -101,13 +101,18 @@ test_that("the whole posterior agrees with weighted draws from the prior", {
 })
 
 test_that("each draw of lambda is the eigenvalue of that draw's matrix", {
-  draw <- borrowed$draws[17, 3, ]
-  for (species in c("s001", "s005", odd_name)) {
+  cases <- expand.grid(species = c("s001", "s005", odd_name), end = 1:2, stringsAsFactors = FALSE)
+  for (i in seq_len(nrow(cases))) {
+    species <- cases$species[i]
+    own <- coef(borrowed)$species == species
+    slopes <- borrowed$draws[, 3, paste0("slope[", species, "]")]
+    draw <- borrowed$draws[match(range(slopes)[cases$end[i]], slopes), 3, ]
     value <- function(name) draw[[paste0(name, "[", species, "]")]]
     model <- usher_model(
       borrowed$blocks[[species]]$breaks,
       growth = value("growth"), recruitment = value("recruitment"),
       mortality = function(dbh) {
+        if (value("slope") < 0) dbh <- pmin(dbh, with(coef(borrowed), level_from[own]))
         plogis(qlogis(value("mortality")) + value("slope") * (dbh - borrowed$data$reference))
       }
     )

@@ -131,3 +131,15 @@ test_that("results are tidied to plain tables", {
   curve <- rate_linear(1:2, c(0.1, 0.2), c("stems", "rain"))
   expect_equal(coef(curve)[-1], c("intercept[2]" = 2, "slope:stems" = 0.1, "slope:rain" = 0.2))
 })
+
+test_that("wide classes are not best for shrinking the error of curves, and there is a verdict", {
+  withr::local_seed(8)
+  falling <- function(dbh) plogis(-2 - 0.07 * dbh)
+  fit <- usher_fit(simulate_census(1500, mortality = falling, recruitment = 0.004))
+  widths <- usher_widths(fit, c(10, 1, 5), replicates = 50, seed = 1)
+  expect_equal(widths$rmse, sqrt(widths$bias^2 + widths$se[2]^2))
+  expect_identical(widths$best, abs(widths$bias) == min(abs(widths$bias)))
+  expect_identical(summary(widths)$verdict, "sampling matters more")
+  widths$lambda[1] <- widths$upper[2] + 0.01
+  expect_output(print(summary(widths)), "width matters.*interval over change")
+})
