@@ -79,6 +79,10 @@ check_census_again <- function(x, args, call) {
     if (now$nest_dbh < was$nest_dbh) c("weight", "baf", "nest_dbh"),
     if (now$recruit_growth < was$recruit_growth && "recruit" %in% names(args[["limits"]])) "limits"
   )
+  # On a wider circle of the IFN, recruits are told by their distances, which a census lacks.
+  if (identical(was[["read_with"]]$format, "IFN") && now$nest_dbh > was$nest_dbh) {
+    abort_read_again(intersect(c("min_dbh", "nest_dbh"), names(args)), call)
+  }
   if (isTRUE(was[["read_with"]]$trimmed) && any(stricter %in% names(args))) {
     abort_read_again(intersect(stricter, names(args)), call)
   }

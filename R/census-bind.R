@@ -71,10 +71,12 @@ joined_settings <- function(censuses, args, call) {
   designs <- lapply(censuses, census_design)
   design <- function(name) vapply(designs, `[[`, "", name)
   reweighed <- any(c("plot_area", "baf", "weight") %in% names(args))
+  # A higher threshold may leave only the wider circles.
+  nests <- if (length(censuses) == 1) settings[[1]][["read_with"]][["nest_dbh"]]
   regrown <- !is.null(args[["limits"]]) || !is.null(args$actions$outlier)
   list(
     min_dbh = joined_thresholds(censuses, args[["min_dbh"]], call),
-    nest_dbh = if (!reweighed) min(setting("nest_dbh")),
+    nest_dbh = if (!reweighed) sort(c(min(setting("nest_dbh")), nests[is.finite(nests)])),
     design = if (!reweighed && "angle count" %in% design("kind")) "angle count",
     inner_recruits = !"estimated" %in% design("recruits") &&
       "smallest plot" %in% design("recruits"),
@@ -114,7 +116,7 @@ visit_arguments <- function(censuses, args) {
   gone <- is.na(match_plot_years(stored$plot, stored$year, visits$plot, visits$year))
   list(
     own_visits = visits, dropped_visits = stored[gone, c("plot", "year")], plot_area = plot_area,
-    read_with = settings[["read_with"]]
+    own_times = stored[c("plot", "year", ".time")], read_with = settings[["read_with"]]
   )
 }
 

@@ -173,6 +173,14 @@ join_plots <- function(visits, reading) {
   renew_covariates(visits, lapply(covariates, `[`, match(visits$plot, known)), reading)
 }
 
+# A visit keeps the time of its first reading, which also saw rows that the census left out, unless
+# its dates have been changed since.
+kept_times <- function(visits, own) {
+  time <- own$.time[match_plot_years(visits$plot, visits$year, own$plot, own$year)]
+  time <- ifelse((abs(time - visits$time) < 0.5) %in% TRUE, time, visits$time)
+  if (all(diff(time)[duplicated(visits$plot)[-1]] > 0)) time else visits$time
+}
+
 # list(rows, visits), the visits complete and in order, with `area` and `covariates`.
 complete_visits <- function(found, reading) {
   rows <- found$rows
@@ -187,6 +195,7 @@ complete_visits <- function(found, reading) {
     )
     rows$visit <- order(sorted)[rows$visit]
   }
+  if (reading$rebuilt) visits$time <- kept_times(visits, reading$args$own_times)
   if (!is.null(reading$args$plots)) visits <- join_plots(visits, reading)
   rows$other[reading$replaced] <- NULL
   visits$area <- visit_areas(visits, rows, reading)

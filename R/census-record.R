@@ -6,14 +6,15 @@ source_arguments <- c(
   "date_order", "dbh2", "previous", "recruit", "fate"
 )
 
-# The arguments of a reading, given or guessed, and whether it left out rows as too small.
+# The arguments of a reading, given or guessed, its format, and whether it left out rows as too
+# small.
 reading_record <- function(reading) {
   names <- c(source_arguments, "species", "weight", "hom", "plot_area", "min_dbh", "nest_dbh")
   record <- c(
     Filter(length, reading$args[names]), reading$columns, reading$sizes,
-    list(trimmed = isTRUE(reading$trimmed))
+    list(format = reading$format %||% "", trimmed = isTRUE(reading$trimmed))
   )
-  record[intersect(c(names, "trimmed"), names(record))]
+  record[intersect(c(names, "format", "trimmed"), names(record))]
 }
 
 # What the readings of all these censuses share, brought up to date by a later `reading`.
@@ -24,7 +25,7 @@ joined_record <- function(censuses, args, reading) {
   }
   record <- records[[1]]
   for (other in records[-1]) record <- record[mapply(identical, record, other[names(record)])]
-  later <- intersect(names(args), setdiff(names(reading), c(source_arguments, "trimmed")))
+  later <- intersect(names(args), setdiff(names(reading), source_arguments))
   record[later] <- args[later]
   record$trimmed <- any(vapply(c(records, list(reading)), `[[`, TRUE, "trimmed"))
   record
@@ -41,6 +42,19 @@ reopen_vanished <- function(x) {
       paste(tree_keys(closed), closed$year, status)
   ]
   if (length(added) == 0) x else restore_census(strip_census(x)[-added, , drop = FALSE], x)
+}
+
+# Which `problems` of the census `before` came before their tree entered the census `after`. Those
+# that decide a tree's size or whether it lives are listed at any threshold.
+under_threshold <- function(problems, before, after) {
+  entry <- function(x) x$year[match_rows(problems, x, c("plot", "tree"))]
+  was <- entry(before)
+  now <- entry(after)
+  deciding <- problems$problem %in% c(
+    governed_problems$resurrected, "duplicate row", "conflicting duplicate", "diameter outlier",
+    "impossible diameter", "unreadable diameter"
+  )
+  !deciding & !is.na(was) & (is.na(now) | (now > was & problems$year < now))
 }
 
 # What was mended the first time can no longer be seen, so the old list is carried over, with its
@@ -61,6 +75,7 @@ carried_problems <- function(censuses, census, reopened, args) {
   if (identical(args$actions$missed, "recruit")) {
     gone <- gone | (old$action %in% "not a recruit" & !place(old) %in% place(new))
   }
+  if (!is.null(args[["min_dbh"]])) gone <- gone | under_threshold(old, censuses[[1]], census)
   old <- old[!gone, ]
   # A mended cell, or a newcomer that is known to be no recruit, would come up under a plainer name.
   explained <- function(problem, by) new$problem == problem & place(new) %in% place(old)[by]

@@ -83,7 +83,8 @@ warn_unused_species <- function(listed, species, arg, weight = 1,
   if (length(unused) > 0 && sum(stems[rest]) > sum(stems) / 100) {
     rest <- names[rest[order(-stems[rest])]]
     warn(c(
-      "No tree takes the {cli::qty(length(unused))}row{?s} of {.arg {arg}} for {list_some(unused)}.",
+      "No tree takes the {cli::qty(length(unused))}row{?s} of {.arg {arg}} for
+       {list_some(unused)}.",
       i = "Check the spelling. These species take {default}: {list_some(rest, 10)}."
     ), "standmatrix_left_out")
   }

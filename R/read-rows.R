@@ -13,7 +13,7 @@ add_census_roles <- function(roles, table, given, reading) {
     role <- if (name == "time") "date" else name
     if (is.null(roles[[role]]) && types[[name]](table[[name]]) && is.null(given[[role]])) {
       roles[[role]] <- match(name, names(table))
-      if (is.null(reading$format)) note_column(reading, role, name)
+      if (is.null(reading$format) && !reading$rebuilt) note_column(reading, role, name)
     }
   }
   roles

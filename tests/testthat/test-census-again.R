@@ -26,7 +26,7 @@ again_cases <- list(
     list(), list(quiet = TRUE), list(species = "genus"), list(species = FALSE),
     list(weight = "factor"), list(weight = FALSE), list(plot_area = 0.5), list(plot_area = "room"),
     list(plot_area = FALSE), list(plot_area = c(P1 = 1, P2 = 2, P3 = 3, P4 = 4)),
-    list(min_dbh = 15), list(min_dbh = "least"),
+    list(min_dbh = 15), list(min_dbh = 25), list(min_dbh = "least"),
     list(min_dbh = c(P1 = 15, P2 = 10, P3 = 12, P4 = 10)),
     list(hom = "high"), list(hom = FALSE), list(nest_dbh = 30), list(baf = 2),
     list(visits = data.frame(plot = c("P1", "P9"), year = 2019, burnt = c(TRUE, FALSE))),
@@ -154,4 +154,12 @@ test_that("a column that the visits lack comes with a remedy", {
   census <- read_with(faulty_rows())
   expect_error(check_visit_columns(census, "part"), "differs among the trees")
   expect_error(check_visit_columns(census, "soil"), "visits = ")
+})
+
+test_that("real inventories are unchanged by a second check, or ask for their files", {
+  neon <- census_read(inventory_path("neon", "vst_apparentindividual.csv.gz"), quiet = TRUE)
+  expect_same_reading(read_with(neon), neon, "NEON")
+  files <- inventory_path("ifn-madrid", sprintf("PCMayores%d.csv.gz", 2:3))
+  madrid <- census_read(files, year = c(1990, 2000), quiet = TRUE)
+  expect_error(as_census(madrid, min_dbh = 15), "`min_dbh` cannot be changed")
 })
