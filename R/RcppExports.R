@@ -37,10 +37,6 @@ fit_proportion_cpp <- function(part, sums, growth, survival) {
     .Call(`_standmatrix_fit_proportion_cpp`, part, sums, growth, survival)
 }
 
-merge_tally_cpp <- function(tally) {
-    .Call(`_standmatrix_merge_tally_cpp`, tally)
-}
-
 size_tally_cpp <- function(dbh, weight, tree, width) {
     .Call(`_standmatrix_size_tally_cpp`, dbh, weight, tree, width)
 }
@@ -187,6 +183,10 @@ stochastic_sensitivity_cpp <- function(job, setups, steps, kind, entries, blends
 
 fit_mortality_cpp <- function(part, sums) {
     .Call(`_standmatrix_fit_mortality_cpp`, part, sums)
+}
+
+merge_tally_cpp <- function(tally) {
+    .Call(`_standmatrix_merge_tally_cpp`, tally)
 }
 
 group_mortality_cpp <- function(dead, time, weight, group, groups) {

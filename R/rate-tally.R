@@ -6,7 +6,7 @@ sampling_weights <- function(weight) weight * (sum(weight) / sum(weight^2))
 # The columns of `data$intervals` that tell the units of resampling. Lean data resample only plots.
 unit_columns <- function(data) c("plot_id", if (!isTRUE(data$lean)) "tree_id")
 
-# The sums that a fit reads, as entries that resampling can reweight (fit/resample.h). `units` holds
+# The sums that a fit reads, as entries that resampling can reweight (rate/tally.h). `units` holds
 # `plot_id`, and `tree_id` unless the entries belong to a plot as a whole; a plot's entries of one
 # slot are then merged. An entry whose slot is NA is passed over.
 new_tally <- function(units, slot, value, size) {

@@ -120,16 +120,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// merge_tally_cpp
-Rcpp::List merge_tally_cpp(const Rcpp::List& tally);
-RcppExport SEXP _standmatrix_merge_tally_cpp(SEXP tallySEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type tally(tallySEXP);
-    rcpp_result_gen = Rcpp::wrap(merge_tally_cpp(tally));
-    return rcpp_result_gen;
-END_RCPP
-}
 // size_tally_cpp
 Rcpp::List size_tally_cpp(const Rcpp::NumericVector& dbh, const Rcpp::NumericVector& weight, const Rcpp::IntegerVector& tree, double width);
 RcppExport SEXP _standmatrix_size_tally_cpp(SEXP dbhSEXP, SEXP weightSEXP, SEXP treeSEXP, SEXP widthSEXP) {
@@ -612,6 +602,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// merge_tally_cpp
+Rcpp::List merge_tally_cpp(const Rcpp::List& tally);
+RcppExport SEXP _standmatrix_merge_tally_cpp(SEXP tallySEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type tally(tallySEXP);
+    rcpp_result_gen = Rcpp::wrap(merge_tally_cpp(tally));
+    return rcpp_result_gen;
+END_RCPP
+}
 // group_mortality_cpp
 Rcpp::NumericVector group_mortality_cpp(const Rcpp::LogicalVector& dead, const Rcpp::NumericVector& time, const Rcpp::NumericVector& weight, const Rcpp::IntegerVector& group, int groups);
 RcppExport SEXP _standmatrix_group_mortality_cpp(SEXP deadSEXP, SEXP timeSEXP, SEXP weightSEXP, SEXP groupSEXP, SEXP groupsSEXP) {
@@ -874,7 +874,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_standmatrix_count_rates_cpp", (DL_FUNC) &_standmatrix_count_rates_cpp, 2},
     {"_standmatrix_marginal_information_cpp", (DL_FUNC) &_standmatrix_marginal_information_cpp, 2},
     {"_standmatrix_fit_proportion_cpp", (DL_FUNC) &_standmatrix_fit_proportion_cpp, 4},
-    {"_standmatrix_merge_tally_cpp", (DL_FUNC) &_standmatrix_merge_tally_cpp, 1},
     {"_standmatrix_size_tally_cpp", (DL_FUNC) &_standmatrix_size_tally_cpp, 4},
     {"_standmatrix_refit_cpp", (DL_FUNC) &_standmatrix_refit_cpp, 5},
     {"_standmatrix_batch_size_cpp", (DL_FUNC) &_standmatrix_batch_size_cpp, 0},
@@ -912,6 +911,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_standmatrix_swarm_cpp", (DL_FUNC) &_standmatrix_swarm_cpp, 5},
     {"_standmatrix_stochastic_sensitivity_cpp", (DL_FUNC) &_standmatrix_stochastic_sensitivity_cpp, 6},
     {"_standmatrix_fit_mortality_cpp", (DL_FUNC) &_standmatrix_fit_mortality_cpp, 2},
+    {"_standmatrix_merge_tally_cpp", (DL_FUNC) &_standmatrix_merge_tally_cpp, 1},
     {"_standmatrix_group_mortality_cpp", (DL_FUNC) &_standmatrix_group_mortality_cpp, 5},
     {"_standmatrix_maximise_cpp", (DL_FUNC) &_standmatrix_maximise_cpp, 3},
     {"_standmatrix_fit_growth_cpp", (DL_FUNC) &_standmatrix_fit_growth_cpp, 2},

@@ -16,6 +16,7 @@ using glue::from_estimate;
 using glue::to_matrix;
 using glue::to_mortality;
 using glue::to_recruitment;
+using glue::to_tally;
 using glue::to_vector;
 
 namespace {
@@ -34,16 +35,6 @@ std::array<sm::Index, sm::kPartCount> to_sizes(const Rcpp::IntegerVector& sizes)
   return {sizes[0], sizes[1], sizes[2], sizes[3]};
 }
 
-// An entry whose unit is 0 or NA is not resampled.
-sm::Tally to_tally(const Rcpp::List& tally) {
-  const Rcpp::IntegerVector slot = tally["slot"], unit = tally["unit"];
-  const Rcpp::NumericVector value = tally["value"];
-  if (slot.size() != value.size() || unit.size() != value.size()) {
-    Rcpp::stop("A tally needs equal lengths.");
-  }
-  return {Rcpp::as<int>(tally["size"]), value.size(), slot.begin(), unit.begin(), value.begin()};
-}
-
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
@@ -51,21 +42,6 @@ Rcpp::List fit_proportion_cpp(const Rcpp::List& part, const Rcpp::NumericVector&
                               double growth, double survival) {
   sm::Index empty = 0;
   return from_estimate(to_proportion(part).fit(to_vector(sums), growth, survival, empty));
-}
-
-// The same tally with fewer entries, for units that are all resampled.
-// [[Rcpp::export(rng = false)]]
-Rcpp::List merge_tally_cpp(const Rcpp::List& tally) {
-  std::vector<int> slots;
-  std::vector<int> units;
-  std::vector<double> values;
-  to_tally(tally).each([&](int slot, int unit, double value) {
-    slots.push_back(slot);
-    units.push_back(unit);
-    values.push_back(value);
-  });
-  return Rcpp::List::create(Rcpp::Named("slot") = slots, Rcpp::Named("unit") = units,
-                            Rcpp::Named("value") = values);
 }
 
 // Of the intervals that start with a diameter: the `smallest`, the `stems` in bins of `width` in

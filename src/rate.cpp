@@ -17,6 +17,21 @@ Rcpp::List fit_mortality_cpp(const Rcpp::List& part, const Rcpp::NumericVector& 
   return from_estimate(mortality.fit(to_vector(sums), centre, false));
 }
 
+// The same tally with fewer entries, for units that are all resampled.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List merge_tally_cpp(const Rcpp::List& tally) {
+  std::vector<int> slots;
+  std::vector<int> units;
+  std::vector<double> values;
+  glue::to_tally(tally).each([&](int slot, int unit, double value) {
+    slots.push_back(slot);
+    units.push_back(unit);
+    values.push_back(value);
+  });
+  return Rcpp::List::create(Rcpp::Named("slot") = slots, Rcpp::Named("unit") = units,
+                            Rcpp::Named("value") = values);
+}
+
 // For each group, the constant chance of dying in one unit of time; NA without any weight. With no
 // `group`, all rows are in the first.
 // [[Rcpp::export(rng = false)]]

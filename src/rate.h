@@ -3,6 +3,7 @@
 #define STANDMATRIX_SRC_RATE_H_
 
 #include <standmatrix/rate/parts.h>
+#include <standmatrix/rate/tally.h>
 
 #include "utils_convert.h"
 
@@ -39,6 +40,16 @@ inline Rcpp::List from_estimate(const standmatrix::Estimate& fit) {
   return Rcpp::List::create(Rcpp::Named("parameters") = glue::from_vector(fit.parameters),
                             Rcpp::Named("log_likelihood") = fit.log_likelihood,
                             Rcpp::Named("outcome") = static_cast<int>(fit.outcome) + 1);
+}
+
+// An entry whose unit is 0 or NA is not resampled.
+inline standmatrix::Tally to_tally(const Rcpp::List& tally) {
+  const Rcpp::IntegerVector slot = tally["slot"], unit = tally["unit"];
+  const Rcpp::NumericVector value = tally["value"];
+  if (slot.size() != value.size() || unit.size() != value.size()) {
+    Rcpp::stop("A tally needs equal lengths.");
+  }
+  return {Rcpp::as<int>(tally["size"]), value.size(), slot.begin(), unit.begin(), value.begin()};
 }
 
 }  // namespace glue
