@@ -67,7 +67,7 @@ test_that("only parents breed", {
   expect_equal(recruitment(25), c(0, 0.06, 0.12))
   expect_equal(recruitment(function(dbh) if (dbh >= 25) 7 else 0), c(0, 0.06, 0.12))
   expect_equal(recruitment(function(dbh) dbh), 12 / sum(dbh) * c(15, 25, 35))
-  expect_error(recruitment(50), "No tree", class = "standmatrix_too_few")
+  expect_error(recruitment(50), "has no tree that is a parent", class = "standmatrix_too_few")
   expect_error(recruitment("adults"), "least dbh")
   expect_error(recruitment(function(dbh) 20 - dbh), "0 or more")
   expect_error(usher_fit(census, parents = 30, recruitment = "constant"), "per tree")

@@ -17,7 +17,7 @@ test_that("a collapsing species has its observed change and a caution, and rare 
   fit <- ignore_unconverged(usher_hierarchical(collapse, iterations = 200, warmup = 200, seed = 1))
   table <- summary(fit)
   expect_identical(tidy(fit), table)
-  expect_identical(names(table)[-(1:10)], c("trend", "caution", "from", "to", "observed", "harvest"))
+  expect_named(table[-(1:10)], c("trend", "caution", "from", "to", "observed", "harvest"))
   expect_equal(table$observed[1], oak_change)
   expect_true(oak_change < 0.98 && table$lower[1] > 0.995)
   expect_match(table$caution[1], "^lambda is just the largest trees' survival")
@@ -29,7 +29,8 @@ test_that("a collapsing species has its observed change and a caution, and rare 
   largest <- max(dead$dbh[dead$species == "oak"])
   expect_equal(coef(fit)$level_from[c(1, 4)], c(largest, max(dead$dbh)))
   rates <- subset(usher_rates(fit), species == "oak")
-  expect_equal(rates$mortality, with(coef(fit)[1, ], plogis(alpha + beta * pmin(rates$dbh, largest))))
+  level <- with(coef(fit)[1, ], plogis(alpha + beta * pmin(rates$dbh, largest)))
+  expect_equal(rates$mortality, level)
 
   fit$verdicts <- NULL
   expect_true(all(is.na(summary(fit)$observed)))
