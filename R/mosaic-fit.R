@@ -13,7 +13,8 @@
 #' one per value for whole numbers that span at most 25 values.
 #'
 #' A visit whose value is `NA` is skipped, so the visits around it form one pair. Each gap between
-#' visits is rounded to a whole number of steps, at least one. Printing the fit reports both.
+#' visits is rounded to a whole number of steps, at least one. Printing the fit reports both, and a
+#' warning names a better step if the rounding would distort the pace of change.
 #'
 #' @section The prior:
 #' The default prior adds about one and a half moves to each row: some to stay, some to the
@@ -94,7 +95,7 @@
 #'   last break, so that a few extreme stands do not stretch them.
 #' @param by A string: the column of strata, such as regions or owners.
 #' @param weight A string: the column of the hectares that each plot stands for. A plot's latest
-#'   value is used.
+#'   value is used. With stands from [us_units()], give acres: all results are then in US units.
 #' @param joint A flag: whether the variables together make one set of states.
 #' @param activity A string: the column that records what was done to the plot between visits.
 #' @param activity_when A string: whether that happened `"before"` the visit on its row, as
@@ -149,6 +150,7 @@ mosaic_fit <- function(stands, variable, breaks = NULL, states = NULL, step = 3,
     half_life = half_life, borrow = borrow, centre = check_choice(centre, c("mean", "midpoint"))
   )
   check_mosaic_settings(settings, call)
+  if (units_of(stands)$held == "us") settings$units <- "us"
   visits <- mosaic_visits(stands, settings, call)
   columns <- lapply(as.list(stands)[variable], `[`, visits$row)
   spaces <- mosaic_spaces(columns, breaks, states, joint, components, tail_share, call)

@@ -48,14 +48,27 @@ activity_pairs <- function(pairs, activity) {
   if (is.null(pairs[["activity"]])) pairs else pairs[pairs$activity == activity, ]
 }
 
-# The years between visits, and how far rounding to whole steps moved them.
+# The years between visits, how far rounding to whole steps moved them, the share that it moved the
+# same way, and the `fitting` step.
 gap_rounding <- function(visits, step) {
   years <- diff(visits$year)[pair_starts(visits)]
   rounded <- step * gap_steps(years, step)
   list(
     range = range(years), changed = sum(abs(rounded - years) > 1e-6 * step),
-    mean_change = mean(abs(rounded - years)), stretch = sum(rounded) / sum(years)
+    mean_change = mean(abs(rounded - years)), stretch = sum(rounded) / sum(years),
+    one_way = max(mean(rounded - years > 1e-6 * step), mean(years - rounded > 1e-6 * step)),
+    fitting = fitting_step(years, step)
   )
+}
+
+# A step in round figures that keeps the sum of the gaps, and makes them no multiple of several.
+fitting_step <- function(years, step) {
+  for (attempt in seq_len(if (length(years) > 0) 10 else 0)) {
+    steps <- pmin(gap_steps(years, step), most_gap_steps)
+    step <- sum(years) / sum(steps) * common_divisor(unique(steps))
+  }
+  rounded <- signif(step, 1:3)
+  rounded[abs(rounded / step - 1) < 0.01][1]
 }
 
 check_pairs <- function(pairs, fit, call) {
@@ -126,22 +139,24 @@ common_divisor <- function(x) {
 
 # Plain sentences, raised as warnings when the model is fitted and printed with it afterwards.
 gap_cautions <- function(fit) {
-  step <- fit$settings$step
   rounding <- fit$rounding
+  remedy <- sprintf("Use step = %s.", format(rounding$fitting))
+  # Gaps that are rounded both ways largely cancel, so a greater error is allowed them.
+  allowed <- if (rounding$one_way >= 0.9) 0.02 else 0.1
   divisor <- common_divisor(unique(fit$pairs$gap))
   c(
     if (divisor > 1) {
       sprintf(paste(
         "Every gap is a multiple of %d steps, so the one-step matrix may not be identifiable:",
-        "different matrices have the same power. Use step = %s."
-      ), divisor, format(divisor * step))
+        "different matrices have the same power. %s"
+      ), divisor, remedy)
     },
-    if (abs(rounding$stretch - 1) > 0.1) {
+    if (abs(rounding$stretch - 1) > allowed) {
       sprintf(paste(
         "Rounding to whole steps makes the gaps %.0f%% %s overall, which distorts the pace of",
-        "change. Choose a step that fits gaps of %s years."
+        "change. The gaps are of %s years. %s"
       ), 100 * abs(rounding$stretch - 1), if (rounding$stretch > 1) "longer" else "shorter",
-      format_span(rounding$range))
+      format_span(rounding$range), remedy)
     }
   )
 }

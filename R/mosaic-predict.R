@@ -111,7 +111,8 @@ predict.mosaic_fit <- function(object, initial = NULL, years = 30,
     \(fit, start) mosaic_forecast(list(fit), list(start), request, call), fits, starts
   )
   if (type == "plot") {
-    return(Reduce(\(a, b) merge(a, b, all = TRUE, sort = FALSE), forecasts))
+    merged <- Reduce(\(a, b) merge(a, b, all = TRUE, sort = FALSE), forecasts)
+    return(in_fitted_units(merged, fits[[1]]))
   }
   new_forecast(stack_variables(forecasts), fits[[1]], NULL, request)
 }
@@ -126,10 +127,19 @@ predict.mosaic_fits <- function(object, initial = NULL, years = 30, ...) {
 
 new_forecast <- function(table, fit, variable, request) {
   new_mosaic_table(
-    table, "mosaic_forecast",
-    variable = variable, by = fit$settings$by, calendar = if (!is.null(request$until)) TRUE
+    in_fitted_units(table, fit), "mosaic_forecast",
+    variable = variable, by = fit$settings$by, calendar = if (!is.null(request$until)) TRUE,
+    measure = c(colnames(fit$values), NA_character_)[1], weighted = !is.null(fit$settings$weight)
   )
 }
+
+# A forecast from stands in US units is in those already, and must not be converted again.
+in_fitted_units <- function(table, fit) {
+  if (is.null(fit$settings[["units"]])) table else set_units(table, held = "us", shown = "us")
+}
+
+#' @export
+`[.mosaic_forecast` <- function(x, ...) keep_units(NextMethod(), x)
 
 # `fits` is one model, or the principal components whose forecasts add up.
 mosaic_forecast <- function(fits, starts, request, call) {
@@ -153,7 +163,7 @@ mosaic_forecast <- function(fits, starts, request, call) {
   }, fits, stands)
   warn_unsupported(Filter(\(task) sum(task$stands$area) > 0, tasks[[1]]), course)
   if (type == "plot") {
-    return(plot_forecasts(fits, tasks, course, request$level, call))
+    return(in_fitted_units(plot_forecasts(fits, tasks, course, request$level, call), fit))
   }
   # Some years at a time, so that the draws of a long forecast never fill the memory.
   years <- course$years

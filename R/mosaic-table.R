@@ -122,7 +122,7 @@ every_fit <- function(fit) {
 #' @export
 tidy.mosaic_forecast <- function(x, ...) {
   check_dots_empty()
-  list2DF(lapply(x, identity))
+  keep_units(list2DF(lapply(x, identity)), x)
 }
 
 #' @export

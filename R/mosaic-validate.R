@@ -27,9 +27,10 @@
 #' that then happens.
 #'
 #' @param fit A fit from [mosaic_fit()].
-#' @param split A character vector: `"time"`, `"plots"` or both.
+#' @param split A character vector: `"time"`, `"plots"` or both. By default both, or `"plots"` alone
+#'   where no year can divide the visits, as with two inventories.
 #' @param cutoff A number: the last year that the time split fits. By default, the median year in
-#'   which pairs of visits end.
+#'   which pairs of visits end, or the nearest year that leaves visits to forecast.
 #' @param seed A whole number that fixes the halves and the refits, or `NULL` to draw one from your
 #'   random stream.
 #' @inheritParams shared-arguments
@@ -50,6 +51,7 @@
 mosaic_validate <- function(fit, split = c("time", "plots"), cutoff = NULL, seed = NULL,
                             threads = NULL) {
   call <- rlang::current_env()
+  free <- missing(split) && is.null(cutoff)
   split <- unique(check_choice(split, multiple = TRUE))
   if (length(split) == 0) abort_argument(split, "\"time\", \"plots\" or both", "split", call)
   check_number(cutoff, null = TRUE)
@@ -60,6 +62,13 @@ mosaic_validate <- function(fit, split = c("time", "plots"), cutoff = NULL, seed
     visits <- fit$visits[in_period(fit$visits, fit$settings), ]
     if (!is.null(fit$lending)) {
       abort("Validate the whole fit, as one stratum borrows from the others.", call = call)
+    }
+    if (free && length(usable_cutoffs(visits)) == 0) {
+      cli::cli_inform(
+        "Split by plots only: no visits follow those needed to fit {.field {fit$variable}}.",
+        class = "standmatrix_left_out"
+      )
+      split <- "plots"
     }
     folds <- lapply(split, function(split) {
       if (split == "time") time_folds(visits, cutoff, call) else plot_folds(visits, seed, call)
@@ -83,22 +92,38 @@ mosaic_validate <- function(fit, split = c("time", "plots"), cutoff = NULL, seed
   )
 }
 
+# The years by which some pair of visits has ended, and which another pair spans.
+usable_cutoffs <- function(visits) {
+  first <- pair_starts(visits)
+  years <- sort(unique(visits$year))
+  ended <- findInterval(years, sort(visits$year[first + 1]))
+  years[ended > 0 & findInterval(years, sort(visits$year[first])) > ended]
+}
+
 # A fold has the rows of `visits` to `train` on, and the `first` and `second` rows of the pairs to
 # forecast.
 time_folds <- function(visits, cutoff, call) {
   ends <- visits$year[pair_starts(visits) + 1]
-  cutoff <- cutoff %||% min(stats::median(ends), max(ends[ends < max(ends)], -Inf))
-  early <- visits$year <= cutoff
+  usable <- usable_cutoffs(visits)
+  chosen <- cutoff %||% min(stats::median(ends), max(ends[ends < max(ends)], -Inf))
+  if (!max(visits$year[visits$year <= chosen], -Inf) %in% usable) {
+    if (!is.null(cutoff) || length(usable) == 0) {
+      abort(c(
+        "The time split needs pairs of visits that end by the cutoff, and others that span it.",
+        x = "Pairs end in {paste(unique(range(ends)), collapse = ' to ')}.",
+        i = if (length(usable) == 0) {
+          "No year divides them so. Use {.code split = \"plots\"}."
+        } else {
+          "Choose another {.arg cutoff}, such as {.or {as.character(utils::head(usable, 3))}}."
+        }
+      ), "standmatrix_too_few", call = call)
+    }
+    chosen <- usable[which.min(abs(usable - stats::median(ends)))]
+  }
+  early <- visits$year <= chosen
   latest <- rev(which(early))
   origin <- latest[match(visits$spell, visits$spell[latest])]
   later <- which(!early & !is.na(origin))
-  if (!any(ends <= cutoff) || length(later) == 0) {
-    abort(c(
-      "The time split needs pairs of visits that end by the cutoff, and others that span it.",
-      x = "Pairs end in {paste(unique(range(ends)), collapse = ' to ')}.",
-      i = "Choose another {.arg cutoff}, or use {.code split = \"plots\"}."
-    ), "standmatrix_too_few", call = call)
-  }
   list(list(train = early, first = origin[later], second = later))
 }
 

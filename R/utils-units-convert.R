@@ -18,6 +18,10 @@
 #' which is therefore left as it was. Converting twice changes nothing, and a converted stand or
 #' schedule may be given to other functions.
 #'
+#' Totals of a region become short tons, ft³ and so on. A [mosaic forecast][predict.mosaic_fit] of
+#' means or activities is converted if its variable is one of the above. A result by state is
+#' refused, since the states keep their metric limits: fit the model to `us_units(stands)` instead.
+#'
 #' @param x A data frame, or a result that holds data frames, such as a `harvest_schedule`.
 #' @return `x`, converted. Cruises, projections and the results of `harvest_*()` keep their class.
 #'   Other results become plain data frames or lists.
@@ -32,25 +36,64 @@ us_units <- function(x) {
       i = "For a model, convert {.fn usher_rates} or {.fn predict} of it."
     ))
   }
+  if (units_of(x)$held == "metric") check_landscape_units(x)
   if (!inherits(x, classes_with_units)) {
     oldClass(x) <- if (is.data.frame(x)) intersect(class(x), c("tbl_df", "tbl", "data.frame"))
   }
-  lambdas <- all(c("estimate", "trend") %in% names(x))
-  if (is.data.frame(x) && units_of(x)$held == "metric" && !lambdas) {
-    numeric <- names(x)[vapply(x, is.numeric, logical(1))]
-    unknown <- numeric[is.na(vapply(numeric, function(name) column_factor(name, x)[1], 1))]
-    if (length(unknown) > 0) {
-      cli::cli_inform(
-        "Not converted, for want of a known unit: {.field {unknown}}.",
-        class = "standmatrix_left_out"
-      )
-    }
+  unknown <- if (units_of(x)$held == "metric") unknown_columns(x)
+  if (length(unknown) > 0) {
+    cli::cli_inform(
+      "Not converted, for want of a known unit: {.field {unknown}}.",
+      class = "standmatrix_left_out"
+    )
+    attr(x, "unconverted") <- unknown
   }
   x <- set_units(convert_units(x, "us"), shown = "us")
   if (is.data.frame(x) && !inherits(x, c("stand_cruise", "harvest_comparison"))) {
     class(x) <- union("us_table", class(x))
   }
   x
+}
+
+unknown_columns <- function(x) {
+  if (is.data.frame(x) && !all(c("estimate", "trend") %in% names(x))) {
+    numeric <- names(x)[vapply(x, is.numeric, logical(1))]
+    numeric[is.na(vapply(numeric, function(name) column_factor(name, x)[1], 1))]
+  }
+}
+
+# A landscape's means, areas and totals must agree, so they are converted together or not at all.
+check_landscape_units <- function(x, call = caller_env()) {
+  forecast <- !is.null(attr(x, "weighted", exact = TRUE))
+  if (!forecast && !any(startsWith(class(x), "mosaic_"))) {
+    return(invisible())
+  }
+  if (!forecast || "state" %in% names(x) || any(landscape_columns %in% unknown_columns(x))) {
+    abort(c(
+      "Of a mosaic model, only forecasts of the mean or of activities can be converted, and only
+       for a variable whose unit is known, such as {.field biomass}.",
+      i = "For any result in US units, fit the model to {.code us_units(stands)}, with
+           {.arg breaks} in those units and a {.arg weight} in acres."
+    ), class = "standmatrix_unsupported", call = call)
+  }
+}
+
+landscape_columns <- c("mean", "lower", "upper", "total", "treated", "removed")
+
+# Without weights, what is treated and removed is per unit of the landscape's area.
+landscape_factor <- function(name, table) {
+  area <- if (attr(table, "weighted")) unit_kinds$area$factor else 1
+  if (name == "treated") {
+    return(area)
+  }
+  variable_factors(table[["variable"]] %||% attr(table, "measure")) *
+    if (name %in% c("total", "removed")) area else 1
+}
+
+variable_factors <- function(variable) {
+  variable <- as.character(variable)
+  factors <- vapply(unique(variable), column_factor, 1, table = list())
+  if (anyNA(factors) || length(factors) == 0) NA_real_ else unname(factors[variable])
 }
 
 # The print() and plot() methods of other classes would give US numbers metric labels.
@@ -77,21 +120,26 @@ column_kinds <- list(
     "sawlog_share", "recovery", "recovery_stems", "cycle", "discount", "cuts", "rotation", "state",
     "target", "probability", "risk", "stasis", "upgrowth", "mortality", "recruitment", "harvest",
     "intervals", "died", "harvested", "recruited", "lost", "gini_simpson", "richness", "latitude",
-    "longitude", "size_diversity", "species_diversity", "lambda", "trees", "q"
+    "longitude", "size_diversity", "species_diversity", "lambda", "trees", "q", "plots"
   )
 )
 
 # What turns a metric column of `table` into US units: one number or one for each row, or NA.
 column_factor <- function(name, table, products = units_of(table)$products) {
   has <- function(...) all(c(...) %in% names(table))
+  plain <- sub("_(lower|upper)$", "", name)
+  if (plain %in% landscape_columns && !is.null(attr(table, "weighted", exact = TRUE))) {
+    return(landscape_factor(plain, table))
+  }
   statistics <- c(
     "rmse", "mae", "bias", "start", "predicted", "observed", "mean", "estimate", "lower", "upper",
     "std.error", "conf.low", "conf.high"
   )
   if (name %in% statistics && has("variable") && !has("probability")) {
-    variable <- as.character(table[["variable"]])
-    factors <- vapply(unique(variable), column_factor, 1, table = list())
-    return(if (anyNA(factors) || length(factors) == 0) NA_real_ else unname(factors[variable]))
+    return(variable_factors(table[["variable"]]))
+  }
+  if (isTRUE(startsWith(name, "total_")) && has("plots", "area")) {
+    return(column_factor(sub("^total_", "", name), table, products) * unit_kinds$area$factor)
   }
   kind <- column_kind(name, has, products)
   # Rows that are single trees have amounts per tree.
@@ -111,7 +159,7 @@ column_kind <- function(name, has, products) {
   if (has("class", "dbh") && !has("estimate")) kinds[c("lower", "upper")] <- "diameter"
   if (has("died", "recruited")) kinds[["growth"]] <- "diameter"
   if (has("stems", "sd")) kinds[["sd"]] <- "density"
-  plain <- gsub("^(harvested|residual|own|killed)_|_(lower|upper|sd|se)$", "", name)
+  plain <- gsub("^((cumulative_)?harvested|residual|own|killed)_|_(lower|upper|sd|se)$", "", name)
   c(stats::na.omit(kinds[c(name, plain)]), "unknown")[[1]]
 }
 
@@ -138,53 +186,3 @@ convert_units <- function(x, to, products = units_of(x)$products) {
 in_metric <- function(x) convert_units(x, "metric")
 
 as_shown <- function(x) convert_units(x, units_of(x)$shown)
-
-#' @export
-`[.us_table` <- function(x, ...) {
-  part <- NextMethod()
-  if (is.data.frame(part)) attr(part, "unit_system") <- units_of(x)
-  part
-}
-
-#' @export
-print.us_table <- function(x, ...) {
-  shown <- as_shown(x)
-  class(shown) <- setdiff(class(shown), "us_table")
-  print(shown, ...)
-  print_lines(paste0(
-    "In US units: inches, ft\u00b2 and ft\u00b3, with a stand's amounts per acre.",
-    if (units_of(x)$held == "metric") " The columns are metric until us_units() converts them."
-  ))
-  invisible(x)
-}
-
-#' @export
-plot.us_table <- function(x, ...) {
-  class(x) <- setdiff(class(x), "us_table")
-  if (!inherits(x, classes_with_units)) {
-    return(plot(as_shown(x), ...))
-  }
-  # The method adds up basal area from diameters in cm, so it is given metric numbers.
-  chart <- plot(in_metric(x), ...)
-  chart <- axis_in_us_units(chart, "x", "dbh", NULL)
-  heights <- intersect(c("value", "lower", "upper", "low", "high"), names(chart$data))
-  axis_in_us_units(chart, "y", heights, units_of(x)$products)
-}
-
-# Converts the `columns` of a ggplot's data that an axis draws, going by the axis's title.
-axis_in_us_units <- function(chart, axis, columns, products) {
-  title <- trimws(sub("[(].*| per hectare", "", chart$labels[[axis]]))
-  name <- sub("^diameter$", "dbh", gsub(" ", "_", tolower(title)))
-  names(products) <- if (length(products) > 0) gsub(" ", "_", tolower(names(products)))
-  kind <- column_kind(name, function(...) FALSE, products)
-  if (kind %in% c("unknown", "unitless")) {
-    return(chart)
-  }
-  chart$data[columns] <- lapply(chart$data[columns], from_metric, kind, "us")
-  product <- c(products, character())[sub("^harvested_", "", name)]
-  unit <- if (is.na(product) || is_cubic(product)) "" else product
-  chart$labels[[axis]] <- paste0(
-    title, " (", sub("^/", "per ", paste0(unit, unit_label(kind, "us"))), ")"
-  )
-  chart
-}
