@@ -13,10 +13,11 @@ harvest_case <- function(model, initial, timber, covariates, damage, regeneratio
   }
   if (!is.null(units)) check_choice(units, c("metric", "us"), call = call)
   typed <- units %||% units_given(timber %||% initial)
+  cruise <- if (inherits(initial, "stand_cruise")) initial
   list(
     model = model, start = if (!isFALSE(initial)) harvest_start(model, initial, call),
-    cruise = if (inherits(initial, "stand_cruise")) initial,
-    classes = timber_classes(timber, model, call), product_units = timber[["product_units"]],
+    cruise = cruise, classes = timber_classes(timber, model, call, initial),
+    product_units = timber[["product_units"]], common_names = common_names(model, cruise),
     costs = lapply(
       stats::setNames(nm = c("fixed_cost", "regeneration_cost", "carbon_release")),
       function(name) timber[[name]] %||% 0

@@ -34,15 +34,15 @@ harvest_compare <- function(model, initial, timber, discount, horizon, min_remov
   check_model(model)
   timber <- current_timber(timber)
   # Volume functions may use objects that a worker process lacks.
-  timber$classes <- timber_classes(timber, model)
+  timber$classes <- timber_classes(timber, model, initial = initial)
   table <- expand.grid(
     discount = unique(discount), min_removal = unique(min_removal), KEEP.OUT.ATTRS = FALSE
   )
-  schedules <- unname(map_items(
+  schedules <- unname(warn_once(key = conditionMessage, map_items(
     split(table, seq_len(nrow(table))), optimise_case,
     settings = list(model = model, initial = initial, timber = timber, horizon = horizon, ...),
     label = "Optimising"
-  ))
+  )))
   failed <- vapply(schedules, inherits, logical(1), "error")
   if (all(failed)) stop(schedules[[1]])
   if (any(failed)) {
@@ -100,6 +100,7 @@ print.harvest_comparison <- function(x, ...) {
       sprintf("; mean annual increment %.2f %s", schedule$mai, unit_label("volume", units))
     ))
   }
+  print_lines(caution_lines(unique(unlist(lapply(x$schedule, `[[`, "cautions")))))
   invisible(x)
 }
 

@@ -49,6 +49,7 @@
 #'   * `land_value`: the value of bare land on which this rotation is repeated for ever (Faustmann's
 #'     formula), if `initial` is what such land grows into by `age`. It is `NA` unless the last cut
 #'     clears the stand and `discount` is positive. The carbon of `initial` is credited at `age`.
+#'     For a stocked stand it means nothing without `age`, and is then not printed.
 #'   * `mai`: the mean annual increment in m³: the volume cut and left, less that at the start, over
 #'     the years projected. If `age` is given, all the volume over the final age.
 #'   * `carbon_value`: the part of `npv` that comes from carbon.
@@ -61,12 +62,16 @@
 #'     smallest one cut upwards, which for a diameter limit is the stock recovery rate. Then come
 #'     the stems and basal area `killed` by any damage, and each product in its own unit.
 #'   * `recovery`: a data frame with that rate for each cut and species: `year`, `species`, the
-#'     `stems` before the cut, the `residual_stems` after it, and `recovery_stems`.
+#'     `stems` before the cut, the `residual_stems` after it, and `recovery_stems`. For its
+#'     interval, see `vignette("felling-cycle")`.
 #'   * `removals`: a data frame with a row for each cut and class: `year`, `age`, `species`,
 #'     `class`, `dbh`, the `stems` cut, and the stems `standing` before the cut. With damage, also
 #'     the stems `killed` and their share `damage`; with regeneration, the `recruits`.
 #'   * `stand`: a data frame with a row for each step: `year`, `age`, and `stems`, `basal_area` and
 #'     `volume` before any cut.
+#'   * `rules`: the rules that were applied, if any.
+#'   * `cautions`: a character vector, if the model ignores crowding over more than 20 years or the
+#'     stand leaves the range of its data, as in [predict.usher_model()].
 #'
 #'   `print()` shows the cuts, `plot()` the trees cut and left, and `as.data.frame()` and
 #'   `tidy()` give `cuts`. [harvest_report()] writes a marking guide.
@@ -118,7 +123,11 @@ harvest_evaluate <- function(model, initial, timber = NULL, discount, harvest, h
     age %||% replayed$age %||% starting_age(harvest), terminal,
     replayed[["limits"]] %||% cut_limits()
   )
-  evaluate_case(case, harvest, call)
+  check_rule_units(harvest, case$shown)
+  schedule <- evaluate_case(case, harvest, call)
+  schedule$rules <- as_harvest_rules(harvest)
+  schedule$cautions <- stand_cautions(case, schedule$stand, terminal == "sustained", call)
+  schedule
 }
 
 evaluate_case <- function(case, harvest, call) {

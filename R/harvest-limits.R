@@ -11,7 +11,7 @@ cut_limits <- function(min_removal = 0, min_basal_area = 0, max_basal_area = Inf
   if (!is.null(keep_large) && !setequal(names(keep_large), c("dbh", "stems"))) {
     abort("{.arg keep_large} must be named, as in {.code c(dbh = 50, stems = 10)}.", call = call)
   }
-  if (!is.null(min_share)) check_min_share(min_share, case$model, call)
+  if (!is.null(min_share)) min_share <- check_min_share(min_share, case$model, call)
   units <- case$units %||% "metric"
   given <- any(
     c(min_removal, min_basal_area, keep_large) > 0, is.finite(c(max_removal, max_basal_area))
@@ -52,7 +52,7 @@ check_min_share <- function(min_share, model, call) {
       "{.arg min_share} must be named by species, each once, and sum to 1 or less.", call = call
     )
   }
-  check_species_known(names(min_share), model, "min_share", call)
+  named_by_group(min_share, model, "min_share", call)
 }
 
 # The limits with what they need of each class, as HarvestProblem in harvest/problem.h has them.

@@ -20,7 +20,8 @@
 #' @inheritSection harvest_evaluate The stand left at the horizon
 #' @param horizon A number: the latest possible cut, in years from now.
 #' @param min_removal A number: the least volume of a cut, in m³/ha.
-#' @param age A number: the stand's age now.
+#' @param age A number: the stand's age now. Land value needs it, since each rotation must grow the
+#'   stand anew; leaving it out for a stocked stand gives a warning.
 #' @param objective A string: `"npv"` for the net present value of this rotation, or `"land_value"`
 #'   for that of endless rotations on bare land.
 #' @param min_basal_area,max_basal_area Numbers: limits on the m²/ha of the model's trees that a
@@ -120,9 +121,13 @@ harvest_optimise <- function(model, initial, timber, discount, horizon, min_remo
   case[c("steps", "discount", "age", "terminal", "limits")] <- list(
     steps, discount, age, terminal, limits
   )
+  ageless <- if (missing(age) && objective == "land_value") age_caution(case)
   schedule <- best_schedule(case, allowed, search, max_cuts, objective, max_evaluations, call)
   schedule$at_horizon <- search && clearcut && steps > 0 &&
     schedule$horizon == steps * case$model$step
+  schedule$cautions <- c(
+    ageless, stand_cautions(case, schedule$stand, terminal == "sustained", call)
+  )
   schedule
 }
 

@@ -50,6 +50,7 @@ print.harvest_policy <- function(x, ...) {
   if (!is.null(x[["value_se"]])) {
     print_lines("The initial stand's value is from following the policy in simulations.")
   }
+  print_lines(caution_lines(x[["cautions"]]))
   invisible(x)
 }
 

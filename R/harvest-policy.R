@@ -136,6 +136,9 @@ harvest_policy <- function(model, timber, discount, cycle = NULL,
       policy, follow_policy(policy, case$start, area, environment, covariates, threads, call)
     )
   }
+  case$covariates <- typical_covariates(covariates, environment)
+  stand <- stand_totals(case, matrix(start %||% 0, nrow(case$classes)), 0)
+  policy$cautions <- stand_cautions(case, stand, TRUE, call)
   policy <- set_units(structure(policy, class = "harvest_policy"), shown = case$shown)
   stamp_format(policy, "harvest_policy")
 }

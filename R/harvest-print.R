@@ -70,6 +70,7 @@ print.harvest_schedule <- function(x, ...) {
     title, if (priced) paste(", at a discount of", format_discount(x$discount)), ". Per ",
     area_word(units), ":"
   ))
+  print_lines(paste0("Rule: ", vapply(x[["rules"]], format, ""), ".", recycle0 = TRUE))
   if (nrow(x$cuts) == 0) print_lines("Nothing is cut.") else print_cuts(x)
   print_lines(
     if (priced) value_lines(as_shown(x)),
@@ -79,7 +80,7 @@ print.harvest_schedule <- function(x, ...) {
     if (is.na(x$mai) && !priced) "Recovery is that of the stems in the sizes cut, by the next cut.",
     if (!is.null(x[["converged"]])) limits_line(x[["limits"]], units),
     if (isTRUE(x[["at_horizon"]])) "The last cut is at the horizon; a later one may be worth more.",
-    horizon_note(x)
+    horizon_note(x), caution_lines(x[["cautions"]])
   )
   invisible(x)
 }
@@ -182,7 +183,8 @@ plot.harvest_schedule <- function(x, ...) {
   x <- as_shown(x)
   removals <- x$removals
   stands <- data.frame(
-    panel = panel[match(removals$year, x$cuts$year)], species = removals$species,
+    panel = panel[match(removals$year, x$cuts$year)],
+    species = species_labels(removals$species, x[["case"]]$common_names),
     lower = x$classes$lower, dbh = removals$dbh, cut = removals$stems,
     left = removals$standing - removals$stems - (removals[["killed"]] %||% 0)
   )

@@ -41,15 +41,6 @@ stretch_seeds <- function(seed, count, purpose) {
   floor(stream_draws(seed, count, law = "uniform", purpose = purpose)[, 1] * 2^52)
 }
 
-# A simulation restarts after every cut, and would repeat its warnings each time.
-warn_once <- function(code) {
-  seen <- character()
-  withCallingHandlers(code, standmatrix_warning = function(warning) {
-    if (class(warning)[1] %in% seen) invokeRestart("muffleWarning")
-    seen <<- c(seen, class(warning)[1])
-  })
-}
-
 # The value of the stand `start` in each market, when the policy is followed on the full model.
 follow_policy <- function(policy, start, area, environment, covariates, threads, call) {
   markets <- policy_markets(policy)

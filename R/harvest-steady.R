@@ -119,6 +119,9 @@ steady_cut <- function(problem, left, call) {
     site$basal_area,
     outer(unique(species), species, `==`) * rep(site$regeneration, each = length(unique(species)))
   )
+  # Only the effects that the user gave are sought.
+  felt <- c(any(site$damage > 0), rowSums(totals)[-1] > 0)
+  totals <- totals * felt
   effects <- numeric(nrow(totals))
   for (iteration in seq_len(50)) {
     # A solver may try a negative cut, whose recruits a nonlinear model cannot take.
@@ -131,11 +134,18 @@ steady_cut <- function(problem, left, call) {
       -left * unharmed * site$damage,
       grown$jacobian[, -seq_len(n), drop = FALSE] * rep(active, each = n)
     )
+    by_effects[, !felt] <- 0
     system <- diag(length(effects)) - totals %*% by_effects
+    if (!isTRUE(max(abs(system)) < 1e8)) {
+      # A solver may try a stand so dense that the rates run wild. No cut restores it.
+      cut <- pmin(cut, -1)
+      system <- diag(length(effects))
+      by_effects[] <- 0
+      break
+    }
     if (rcond(system) < 1e-12) abort_self_feeding(call)
     change <- solve(system, totals %*% cut - effects)
-    felt <- c(any(site$damage > 0), rep(TRUE, length(effects) - 1))
-    if (all(abs(change[felt]) <= 1e-12 * (1 + abs(effects[felt])))) break
+    if (all(abs(change) <= 1e-12 * (1 + abs(effects)))) break
     effects <- effects + drop(change)
   }
   effect_slopes <- solve(system, totals %*% by_left)

@@ -42,6 +42,7 @@
 #'     the `volume` of a cut, `residual_basal_area`, and `status`, which is `"converged"`,
 #'     `"stopped early"` or `"infeasible"`.
 #'   * `method`: `"linear program"`, `"SQP"` or `"eigenvalue"`.
+#'   * `cautions`, if there are any, as in [harvest_evaluate()].
 #' @references Buongiorno, J. and Michie, B. R. (1980). A matrix model of uneven-aged forest
 #'   management. *Forest Science* 26, 609-625.
 #'
@@ -156,6 +157,8 @@ new_harvest_sustained <- function(case, site, steps, states, objective, call) {
     classes = classes[c("species", "class", "lower", "upper", "dbh")], limits = case$limits
   ))
   result$share <- state[["share"]]
+  stand <- stand_totals(case, cbind(state$left, state$stems), c(0, result$cycle))
+  result$cautions <- stand_cautions(case, stand, TRUE, call)
   result <- set_units(structure(result, class = "harvest_sustained"), shown = case$shown)
   stamp_format(result, "harvest_sustained")
 }
@@ -209,7 +212,7 @@ print.harvest_sustained <- function(x, ...) {
   known <- !vapply(columns, function(column) all(is.na(column)), logical(1))
   columns[2:3] <- lapply(columns[2:3], format_money)
   print(list2DF(columns[known]), row.names = FALSE)
-  print_lines(limits_line(x[["limits"]], units, FALSE))
+  print_lines(limits_line(x[["limits"]], units, FALSE), caution_lines(x[["cautions"]]))
   invisible(x)
 }
 

@@ -29,6 +29,7 @@ print.harvest_tuning <- function(x, ...) {
       paste0("At the end of its range, so a wider one may earn more: ", toString(edge), ".")
     }
   )
+  print_lines(caution_lines(x[["cautions"]]))
   invisible(x)
 }
 

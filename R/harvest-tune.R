@@ -32,6 +32,7 @@
 #'   * `gain`: how much more that is than the rule as given earns, with `gain_se`.
 #'   * `tried`: a data frame of the settings tried, with their `value` and `value_se`. `tidy()` and
 #'     `as.data.frame()` give it, and `plot()` draws it.
+#'   * `cautions`, if there are any, as in [harvest_evaluate()].
 #' @examples
 #' # Invented coefficients
 #' model <- usher_model(
@@ -60,7 +61,10 @@ harvest_tune <- function(model, initial, timber, discount, harvest, vary, horizo
   if (is.null(rules)) abort_argument(harvest, "a cutting rule", "harvest", call)
   case <- harvest_case(model, initial, timber, covariates, damage, NULL, units)
   if (!missing(area) && is.numeric(area)) area <- to_metric(area, "area", case$units)
-  model <- case$model <- rates_only(case$model)
+  shown <- units %||% units_given(initial, timber, rules[[1]])
+  check_rule_units(rules, shown)
+  fitted <- case$model
+  model <- case$model <- rates_only(fitted)
   check_required(vary)
   ranges <- tuning_ranges(vary, rules[[1]], model$step, call)
   usual <- ceiling(min(log(50) / log1p(discount), 300) / model$step)
@@ -99,10 +103,22 @@ harvest_tune <- function(model, initial, timber, discount, harvest, vary, horizo
     gain_se = stats::sd(gains) / sqrt(nsim), tried = tried, settings = settings, ranges = ranges,
     discount = discount, horizon = case$steps * model$step, nsim = nsim, seed = seed
   )
-  shown <- units %||% units_given(initial, timber, rules[[1]])
+  result$cautions <- rule_cautions(case, fitted, best, environment, call)
   stamp_format(
     set_units(structure(result, class = "harvest_tuning"), shown = shown), "harvest_tuning"
   )
+}
+
+# The cautions on the course that the stand takes under `rules` without chance.
+rule_cautions <- function(case, model, rules, environment, call) {
+  if (!knows_census(model)) {
+    return(NULL)
+  }
+  case$covariates <- typical_covariates(case$covariates, environment, call)
+  cutter <- rule_cutter(rules, model, case$steps, call)
+  stems <- project_cuts(suppressWarnings(case_site(case, call)), case$steps, cutter)$before
+  case$model <- model
+  stand_cautions(case, stand_totals(case, stems, seq(0, case$steps) * model$step), FALSE, call)
 }
 
 dated_settings <- c("cycle", "years")

@@ -45,17 +45,7 @@ cruise_starts <- function(model, cruise, indices, arg, call) {
            {quantity(min(classes$lower), 'diameter', units)}. Check the species and {.arg units}."
     ), class = "standmatrix_bad_data", call = call)
   }
-  width <- attr(cruise, "sampling")$width
-  stems <- sum_by(cruise$stems, position, nrow(classes))
-  if (width > 0) {
-    group <- classes$species[position[inside]]
-    dbh <- cruise$dbh[inside]
-    overlap <- outer(
-      dbh + width / 2, classes$upper, pmin
-    ) - outer(dbh - width / 2, classes$lower, pmax)
-    overlap <- overlap * (overlap > 1e-6) * outer(group, classes$species, `==`)
-    stems <- colSums(cruise$stems[inside] * overlap / rowSums(overlap))
-  }
+  stems <- c(cruise_stems(model, species, cruise, attr(cruise, "sampling")$width))
   measured <- sum((cruise$stems * tree_basal_area(cruise$dbh))[inside])
   classed <- sum(stems * tree_basal_area(classes$dbh))
   if (abs(classed - measured) > 0.15 * measured) {
@@ -71,6 +61,25 @@ cruise_starts <- function(model, cruise, indices, arg, call) {
     visit = rep(1L, nrow(cruise)), species = species, dbh = cruise$dbh, weight = cruise$stems
   )
   add_competitors(model, new_starts(matrix(stems)), lapply(others, `[`, !inside), indices, units)
+}
+
+# The `stems` of `trees`, as classes by the `columns` that `number` puts each row in. A row with a
+# `width` is a band of diameters, and is spread over the classes that it overlaps.
+cruise_stems <- function(model, species, trees, width, number = rep(1L, length(species)),
+                         columns = 1L) {
+  position <- class_position(model, species, trees$dbh)
+  rows <- which(!is.na(position) & trees$stems > 0)
+  dbh <- trees$dbh[rows]
+  if (width == 0) {
+    return(classed_stems(model, position[rows], dbh, trees$stems[rows], number[rows], columns))
+  }
+  classes <- model_classes(model)
+  overlap <- outer(dbh + width / 2, classes$upper, pmin) -
+    outer(dbh - width / 2, classes$lower, pmax)
+  own <- outer(classes$species[position[rows]], classes$species, `==`)
+  overlap <- overlap * (overlap > 1e-6) * own
+  stems <- trees$stems[rows] * overlap / rowSums(overlap)
+  crossprod(stems, outer(number[rows], seq_len(columns), `==`))
 }
 
 # The species of a cruise as the model spells them.

@@ -29,8 +29,10 @@
 #' @param years A numeric vector: when to cut, in years from the start.
 #' @param cycle A number of years after which the cut is repeated, up to the horizon, or `NULL`.
 #' @param species A character vector of the model's species that the rule sees, or `NULL` for all.
+#'   FIA's codes and names stand for each other.
 #' @param units A string. With `"us"`, diameters are in inches, basal area in ft²/acre and stems per
-#'   acre, and `width` is 2 by default.
+#'   acre, and `width` is 2 by default. Without it a rule is metric, and using it on a cruise or
+#'   timber in US units gives a warning.
 #' @return An object of class `harvest_rule`.
 #' @examples
 #' harvest_diameter_limit(40, cycle = 20)
@@ -45,16 +47,18 @@ NULL
 #' @export
 harvest_diameter_limit <- function(dbh, years = 0, cycle = NULL, species = NULL, share = 1,
                                    units = c("metric", "us")) {
+  named <- !missing(units)
   units <- check_choice(units)
   check_number(dbh, 0)
   check_number(share, 0, 1)
-  new_harvest_rule("limit", list(dbh = dbh, share = share), years, cycle, species, units)
+  new_harvest_rule("limit", list(dbh = dbh, share = share), years, cycle, species, units, named)
 }
 
 #' @rdname harvest-rules
 #' @export
 harvest_bdq <- function(basal_area, max_dbh, q, years = 0, cycle = NULL, species = NULL,
                         width = 5, units = c("metric", "us")) {
+  named <- !missing(units)
   units <- check_choice(units)
   if (missing(width) && units == "us") width <- 2
   check_number(basal_area, 0, open = TRUE)
@@ -62,7 +66,7 @@ harvest_bdq <- function(basal_area, max_dbh, q, years = 0, cycle = NULL, species
   check_number(q, 0, open = TRUE)
   check_number(width, 0, open = TRUE)
   target <- list(basal_area = basal_area, max_dbh = max_dbh, q = q, width = width)
-  new_harvest_rule("bdq", target, years, cycle, species, units)
+  new_harvest_rule("bdq", target, years, cycle, species, units, named)
 }
 
 #' @rdname harvest-rules
@@ -74,16 +78,18 @@ harvest_thinning <- function(share = NULL, from = c("above", "below", "evenly"),
   check_number(basal_area, 0, null = TRUE)
   check_number(stems, 0, null = TRUE)
   from <- check_choice(from)
+  named <- !missing(units)
   units <- check_choice(units)
   amount <- Filter(Negate(is.null), list(share = share, basal_area = basal_area, stems = stems))
   if (length(amount) != 1) {
     abort("Give one of {.arg share} to remove, and {.arg basal_area} or {.arg stems} to leave.")
   }
-  new_harvest_rule("thinning", c(amount, from = from), years, cycle, species, units)
+  new_harvest_rule("thinning", c(amount, from = from), years, cycle, species, units, named)
 }
 
-# A rule keeps its settings in the units that they were given in.
-new_harvest_rule <- function(kind, settings, years, cycle, species, units, call = caller_env()) {
+# A rule keeps its settings in the units that they were given in, and whether those were `named`.
+new_harvest_rule <- function(kind, settings, years, cycle, species, units, named,
+                             call = caller_env()) {
   check_numbers(years, 0, call = call)
   check_number(cycle, 0, open = TRUE, null = TRUE, call = call)
   if (!is.null(species) && (!is.character(species) || length(species) == 0 || anyNA(species))) {
@@ -91,6 +97,7 @@ new_harvest_rule <- function(kind, settings, years, cycle, species, units, call 
   }
   rule <- list(kind = kind, years = sort(unique(years)), cycle = cycle, species = species)
   rule <- structure(c(rule, settings), class = "harvest_rule")
+  if (!named) attr(rule, "default_units") <- TRUE
   stamp_format(set_units(rule, held = units, shown = units), "harvest_rule")
 }
 
@@ -100,6 +107,20 @@ as_harvest_rules <- function(x) {
     return(list(x))
   }
   if (is.list(x) && length(x) > 0 && all(vapply(x, inherits, logical(1), "harvest_rule"))) x
+}
+
+# A rule means the same everywhere, so one that is metric by default may surprise among US `units`.
+check_rule_units <- function(harvest, units) {
+  for (rule in if (units == "us") as_harvest_rules(harvest)) {
+    sizes <- unlist(unclass(rule)[c("dbh", "basal_area", "stems", "max_dbh")])
+    if (isTRUE(attr(rule, "default_units")) && any(sizes > 0)) {
+      warn(c(
+        "The stand or the timber is in US units, but a rule without {.arg units} is metric.",
+        x = "{format(rule)}.",
+        i = "Give the rule {.code units = \"us\"}, or {.code units = \"metric\"} to confirm."
+      ), class = "standmatrix_question")
+    }
+  }
 }
 
 #' @export

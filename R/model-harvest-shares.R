@@ -18,7 +18,7 @@ rule_cutter <- function(rules, model, steps, call) {
   rules <- lapply(rules, function(rule) {
     check_format(rule, "harvest_rule", "harvest", call)
     rule <- in_metric(rule)
-    check_species_known(rule$species, model, "harvest", call)
+    rule$species <- model_groups(model, rule$species, "harvest", call)
     rule$steps <- rule_steps(rule, model, steps, call)
     rule$seen <- classes$species %in% (rule$species %||% classes$species)
     check_rule_reach(rule, classes[rule$seen, ], call)

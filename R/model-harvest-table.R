@@ -25,8 +25,7 @@ logging_effects <- function(model, damage, regeneration, units, call = caller_en
     if (is.numeric(x) && length(x) > 1) {
       return(as.numeric(check_numbers(x, 0, most, size = nrow(classes), arg = arg, call = call)))
     }
-    entries <- timber_entries(x, arg, call)
-    check_species_known(setdiff(names(entries), "other"), model, arg, call)
+    entries <- named_by_group(timber_entries(x, arg, call), model, arg, call, kept = "other")
     values <- unlist(lapply(names(model$blocks), function(name) {
       dbh <- classes$dbh[classes$species == name]
       curve <- if (is.null(names(entries))) x else entries[[name]] %||% entries[["other"]] %||% 0

@@ -87,12 +87,12 @@ check_schedule <- function(model, x, arg, call) {
     most <- if (name %in% c("share", "damage")) 1 else Inf
     check_numbers(x[[name]], 0, most, arg = paste0(arg, "$", name), call = call)
   }
-  check_species_known(as.character(x[["species"]]), model, arg, call)
 }
 
 # A row for each class that a row of `x` reaches. `step` is NA for every step.
 schedule_cells <- function(model, x, arg, call) {
   check_schedule(model, x, arg, call)
+  x$species <- model_groups(model, x[["species"]], arg, call)
   classes <- model_classes(model)
   if (!is.null(x[["stems"]])) x$share <- NULL
   if (arg == "planting" && is.null(x[["dbh"]]) && is.null(x[["class"]])) x$class <- 1

@@ -43,7 +43,8 @@ timber_trees <- function(timber, species, dbh, call, group = species) {
 # The classes of a model with their timber, the value of one tree's `carbon`, and the `net_value` of
 # cutting it. `sawlog` is in solid m3, and `products` is a matrix. What the timber does not give,
 # which is everything if it is NULL, is NA. `timber$classes` holds a table made beforehand.
-timber_classes <- function(timber, model, call = caller_env()) {
+# `initial` is the stand, whose mix of species sets the value of a group.
+timber_classes <- function(timber, model, call = caller_env(), initial = NULL) {
   classes <- model_classes(model)
   classes$basal_area <- tree_basal_area(classes$dbh)
   classes[c("sawlog", "volume", "revenue", "cost", "net_value")] <- NA_real_
@@ -56,7 +57,7 @@ timber_classes <- function(timber, model, call = caller_env()) {
   if (!is.null(timber[["classes"]])) {
     return(timber$classes)
   }
-  trees <- class_timber(timber, model, classes, call)
+  trees <- class_timber(timber, model, classes, initial, call)
   classes[c("volume", "revenue", "cost")] <- as.data.frame(trees)[c("volume", "revenue", "cost")]
   classes$products <- trees[, names(timber$products), drop = FALSE]
   if (all(trees[, c("volume", names(timber$products))] == 0)) {
@@ -69,6 +70,7 @@ timber_classes <- function(timber, model, call = caller_env()) {
     classes$sawlog <- pmin(solid, classes$volume)
   }
   if (timber$carbon_price > 0) {
+    warn_unused_traits(timber$traits, classes$species, groups = names(model$blocks))
     biomass <- tree_biomass(classes$species, classes$dbh, timber$traits, call = call)
     dioxide_per_carbon <- 44 / 12
     classes$carbon <- timber$carbon_price * biomass / 1000 * carbon_fraction * dioxide_per_carbon
@@ -92,8 +94,10 @@ warn_giant_volumes <- function(classes) {
 }
 
 # As timber_trees() for each class: the mean over the species that make it up.
-class_timber <- function(timber, model, classes, call) {
-  cells <- class_species(timber, model, classes)
+class_timber <- function(timber, model, classes, initial, call) {
+  own <- if (any(timber_species(timber) != "other")) stand_mix(model, initial)
+  timber <- spelt_timber(timber, union(model_species(model), own$species))
+  cells <- class_species(timber, model, classes, own)
   dbh <- classes$dbh[cells$class]
   if (!is.null(timber$mix)) {
     # Sawlogs begin at a diameter that may lie inside a class, so fitted curves are read across it.
@@ -109,59 +113,15 @@ class_timber <- function(timber, model, classes, call) {
   sums
 }
 
-# The `species` in each `class` that the timber tells apart, with a `weight` that sums to 1. They
-# are mixed as in the census behind the timber, or else behind the model, or else evenly.
-class_species <- function(timber, model, classes) {
-  named <- setdiff(timber_species(timber), "other")
-  trees <- timber$mix
-  if (is.null(trees) && !all(named %in% names(model$blocks)) && !is.null(model[["census"]])) {
-    alive <- which(model$census$status == "alive")
-    trees <- lapply(as.list(model$census)[c("species", "dbh", "weight")], `[`, alive)
-    trees$stems <- trees$weight
-  }
-  codes <- unique(trees$species)
-  stems <- sum_by(
-    as.numeric(trees$stems), class_position(model, trees$species, trees$dbh), nrow(classes),
-    match(trees$species, codes), length(codes)
-  )
-  members <- lapply(model$blocks, `[[`, "members")
-  unused <- setdiff(named, c(codes, unlist(members), names(members)))
-  if (length(unused) > 0 && "other" %in% timber_species(timber)) {
-    warn(c(
-      "The timber names species that the model lacks: {.val {unused}}.",
-      i = "If they are misspelt, their trees count as {.val other}. The model has
-           {list_some(unique(c(names(members), unlist(members))), 12)}."
-    ))
-  }
-  do.call(rbind, lapply(names(members), function(name) {
-    rows <- which(classes$species == name)
-    present <- colSums(stems[rows, , drop = FALSE]) > 0
-    species <- if (any(present)) codes[present] else members[[name]]
-    mix <- if (any(present)) {
-      stems[rows, present, drop = FALSE]
-    } else {
-      matrix(1, length(rows), length(species))
-    }
-    if (!any(species %in% named)) {
-      return(data.frame(class = rows, species = name, weight = 1))
-    }
-    # A class without trees takes after the whole group.
-    mix <- mix + 1e-9 * rep(colSums(mix), each = length(rows))
-    data.frame(
-      class = rows, species = rep(species, each = length(rows)), weight = c(mix / rowSums(mix))
-    )
-  }))
-}
-
 timber_species <- function(timber) {
   entries <- c(timber$products, list(timber$volume, timber$variable_cost), timber$prices)
   unique(unlist(lapply(entries, names), use.names = FALSE))
 }
 
 # What a projection reports of timber: classes by measures. `value` is revenue less cutting costs.
-timber_weights <- function(timber, model, call = caller_env()) {
+timber_weights <- function(timber, model, call = caller_env(), initial = NULL) {
   if (!is.null(timber)) {
-    classes <- timber_classes(timber, model, call)
+    classes <- timber_classes(timber, model, call, initial)
     value <- if (!anyNA(classes$revenue)) classes$revenue - classes$cost
     cbind(volume = classes$volume, classes$products, value = value)
   }

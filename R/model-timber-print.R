@@ -2,7 +2,7 @@
 
 #' @export
 as.data.frame.harvest_timber <- function(x, ...) {
-  timber <- current_timber(x)
+  timber <- spelt_timber(current_timber(x))
   units <- units_of(timber)$shown
   tables <- lapply(timber_species(timber) %||% "all", function(species) {
     curves <- lapply(timber$products, timber_entry, species, "products", NULL)

@@ -24,7 +24,15 @@
 #'
 #' @section Species:
 #' Wherever values go by species, a name may be a species, a group of the model, or `"other"` for
-#' all the rest. A group's classes take the mean of its species, mixed as in the census.
+#' all the rest. FIA's codes, common names and scientific names stand for each other.
+#'
+#' Where the model pools species, each class takes the mean of its species as they are mixed in the
+#' starting cruise, table or plots. A class that starts empty takes after the nearest one below it,
+#' and a group that the stand lacks takes after the census. If the stand does not list its species,
+#' the census's mix is used, with a warning where their prices differ.
+#'
+#' The mix of a class then stays as it is, however its trees grow or are cut. Give a valuable
+#' species a group of its own, with `species` in [usher_forest()].
 #'
 #' @section Carbon:
 #' With a `carbon_price`, the owner is paid at the end of each step for the net gain of carbon in
@@ -190,7 +198,7 @@ warn_board_foot_prices <- function(timber) {
 #' @export
 predict.harvest_timber <- function(object, dbh, species = NULL, ...) {
   check_dots_empty()
-  timber <- current_timber(object)
+  timber <- spelt_timber(current_timber(object))
   check_numbers(dbh, 0)
   known <- timber_species(timber)
   if (is.null(species) && length(known) > 1 && !"other" %in% known) {
@@ -201,13 +209,16 @@ predict.harvest_timber <- function(object, dbh, species = NULL, ...) {
   }
   unnamed <- if (length(known) == 1) known else "other"
   each <- rep_len(as.character(species %||% unnamed), length(dbh))
-  strangers <- setdiff(each, known)
+  distinct <- unique(each)
+  spelt <- as.character(known)[resolve_species(distinct, known)][match(each, distinct)]
+  strangers <- unique(each[is.na(spelt)])
+  spelt[is.na(spelt)] <- each[is.na(spelt)]
   if (length(strangers) > 0 && length(known) > 1 && "other" %in% known) {
     cli::cli_inform("Counted as {.val other}: {list_some(strangers)}.", class = "standmatrix_other")
   }
   units <- units_of(timber)$shown
   dbh <- to_metric(as.numeric(dbh), "diameter", units)
-  trees <- data.frame(dbh, timber_trees(timber, each, dbh, environment()), check.names = FALSE)
+  trees <- data.frame(dbh, timber_trees(timber, spelt, dbh, environment()), check.names = FALSE)
   if (!is.null(species)) trees <- cbind(species = each, trees)
   if (units == "us") {
     as_shown(with_units(trees, NULL, timber))

@@ -8,10 +8,12 @@ forecast_basis <- function(fit, threads = NULL, call = caller_env()) {
   last <- which(!duplicated(visits$plot, fromLast = TRUE))
   present <- last[!visits$plot[last] %in% former_plots(census)]
   last <- list(from = if (length(present) > 0) present else last, stands = pairs$stands)
+  now <- lapply(pairs$trees, `[`, pairs$trees$visit %in% last$from)
   list(
     law = census_law(fit, pairs, threads, call),
     harvest = census_cutting(fit, pairs$intervals), range = fitted_range(fit, visits, pairs$trees),
-    start = mean_start(pair_first_stands(last))
+    start = mean_start(pair_first_stands(last)),
+    mix = tree_mix(fit, now$species, now$position, now$weight)
   )
 }
 

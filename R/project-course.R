@@ -26,6 +26,7 @@ new_course <- function(model, initial, years, until, harvest, planting, covariat
 
 course_report <- function(course, by, traits, timber, call) {
   cut <- !is.null(course$harvest)
+  check_rule_units(course$harvest, units_given(course$initial, timber))
   report <- new_report(course$model, course$steps, by, traits, cut, course$initial, call, timber)
   report$years <- report$years + course$origin
   taken <- c("sim", "year", "plots", "area", names(report$keys), report$measures)

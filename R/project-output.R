@@ -1,7 +1,7 @@
 # What is kept of a trajectory (Report in project/report.h), and how it comes back to the user.
 
-# `keys` labels the groups. `cut` adds the harvest to totals. `census` tells which species make up
-# a group, for its biomass.
+# `keys` labels the groups. `cut` adds the harvest to totals. `census` is the starting stand, which
+# tells which species make up a group, for its biomass and its value.
 new_report <- function(model, steps, by = "class", traits = NULL, cut = FALSE, census = NULL,
                        call = caller_env(), timber = NULL) {
   classes <- model_classes(model)
@@ -14,7 +14,7 @@ new_report <- function(model, steps, by = "class", traits = NULL, cut = FALSE, c
     tonnes <- class_biomass(model, traits, census, call) / 1000
     weights <- cbind(weights, biomass = tonnes, carbon = carbon_fraction * tonnes)
   }
-  weights <- cbind(weights, timber_weights(timber, model, call))
+  weights <- cbind(weights, timber_weights(timber, model, call, census))
   cut_weights <- weights[, if (cut && by != "class") colnames(weights), drop = FALSE]
   firsts <- switch(by, class = seq_len(size), species = which(classes$class == 1), stand = 1L)
   keys <- switch(by, class = c("species", "class", "dbh"), species = "species", stand = character())

@@ -42,6 +42,7 @@ harvest_report <- function(schedule, file, title = "Marking guide", area = NULL,
   units <- units_of(schedule)$shown
   case <- schedule[["case"]]
   if (!is.null(rule) && !is.null(case)) rule_cutter(as_harvest_rules(rule), case$model, 0, call)
+  check_rule_units(rule, units)
   bands <- list(
     area = if (is.null(area)) 1 else to_metric(area, "area", units), level = level,
     replicates = replicates, seed = resolve_seed(seed), threads = resolve_threads(threads)
@@ -138,7 +139,7 @@ marking_table <- function(schedule, units) {
   group <- replace(rep(0L, nrow(cut)), rows, run)
   amounts <- lapply(report_amounts(schedule, cut$stems, group, units), utils::tail, length(first))
   table <- c(list(
-    Species = classes$species[first],
+    Species = species_labels(classes$species[first], schedule[["case"]]$common_names),
     Dbh = paste(
       size(classes$lower[first]),
       ifelse(largest, "and over", paste("to", size(classes$upper[last])))
