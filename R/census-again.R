@@ -1,5 +1,5 @@
 # A census given to as_census() again. Each argument either gives what it would have given at the
-# first reading, or is refused because that reading used up what it needs.
+# first reading, or draws a warning because that reading used up some of what it needs.
 
 # Whether an argument only says again how the census was read, or names the census's own column.
 repeats_reading <- function(value, name, x) {
@@ -15,11 +15,16 @@ repeats_reading <- function(value, name, x) {
   identical(value, own[[name]]) || (same && (gone || name == "nest_dbh"))
 }
 
-abort_read_again <- function(what, call, hint = NULL) {
-  abort(c(
-    "{.arg {what}} cannot be changed on this census: it no longer holds all that was read.",
-    i = "Read the file or data frame again, and give {cli::qty(what)}{?it/them} there.", i = hint
-  ), call = call)
+warn_read_again <- function(what) {
+  warn(c(
+    "{.arg {what}} can be applied only to what this census still holds, not to all that was read.",
+    x = if ("by" %in% what) "It no longer knows which stems make one tree.",
+    x = if ("plot" %in% what) {
+      "Visits without trees are lost, and trees keep their weights unless you give
+       {.arg plot_area}."
+    },
+    i = "Read the file or data frame again, and give {cli::qty(what)}{?it/them} there."
+  ), class = "standmatrix_left_out")
 }
 
 # The `actions` and `limits` that would need cells which the first reading mended.
@@ -48,29 +53,25 @@ spent_choices <- function(x, args) {
 }
 
 # `args` without those that change nothing.
-arguments_again <- function(x, args, call) {
+arguments_again <- function(x, args) {
   args <- Filter(length, args)
   args <- args[!vapply(names(args), function(name) repeats_reading(args[[name]], name, x), TRUE)]
   # Statuses that were written into the census have yet to be read.
   coded <- !is.null(args[["status_codes"]]) && !all(x$status %in% census_statuses)
-  refused <- setdiff(intersect(names(args), source_arguments), if (coded) "status_codes")
+  spent <- setdiff(intersect(names(args), source_arguments), if (coded) "status_codes")
   # Who counts as a recruit was settled by the weights of the first reading.
   design <- census_design(x)
-  refused <- c(refused, intersect(names(args), c(
+  spent <- c(spent, intersect(names(args), c(
     if (design$kind != "fixed") c("weight", "plot_area", "baf"),
     if (design$recruits == "estimated") "nest_dbh"
   )), spent_choices(x, args))
-  if (length(refused) > 0) {
-    abort_read_again(refused, call, if (any(refused %in% census_columns)) {
-      "For a column that you added, start from {.code as.data.frame(x)}, which lacks empty visits."
-    })
-  }
+  if (length(spent) > 0) warn_read_again(spent)
   args
 }
 
 check_census_again <- function(x, args, call) {
   check_census(x, call = call)
-  args <- arguments_again(x, args, call)
+  args <- arguments_again(x, args)
   census <- rebuild_census(list(x), args, call)
   was <- attr(x, "settings")
   now <- attr(census, "settings")
@@ -81,10 +82,10 @@ check_census_again <- function(x, args, call) {
   )
   # On a wider circle of the IFN, recruits are told by their distances, which a census lacks.
   if (identical(was[["read_with"]]$format, "IFN") && now$nest_dbh > was$nest_dbh) {
-    abort_read_again(intersect(c("min_dbh", "nest_dbh"), names(args)), call)
+    warn_read_again(intersect(c("min_dbh", "nest_dbh"), names(args)))
   }
   if (isTRUE(was[["read_with"]]$trimmed) && any(stricter %in% names(args))) {
-    abort_read_again(intersect(stricter, names(args)), call)
+    warn_read_again(intersect(stricter, names(args)))
   }
   stop_at_problems(attr(census, "problems"), args$actions, call)
   if (identical(args$actions$audit, "error")) {

@@ -97,6 +97,10 @@ plain_rows <- function(x) {
 
 # The arguments that bring the visits and areas of censuses to their next reading.
 visit_arguments <- function(censuses, args) {
+  # Under new plots or years, the old visits would stay on as empty ones.
+  if (any(c("plot", "year", "interval") %in% names(args))) {
+    return(list(plot_area = FALSE))
+  }
   visits <- joined_visits(censuses)
   area <- visits$area
   visits$area <- NULL

@@ -63,8 +63,8 @@
 #' `weight`, `baf`, `nest_dbh`, `actions` or `limits`. `visits` and `plots` add to the visits and
 #' covariates that it has; see [census_visits()]. Arguments that say what the rows mean, such as
 #' `plot`, `by` and `unit`, need the source. So does a choice about cells that were already mended,
-#' or one that changes which newcomers are recruits on nested plots. The error then tells you to
-#' read the data again.
+#' or one that changes which newcomers are recruits on nested plots. These are applied to what
+#' the census still holds, with a warning to read the data again.
 #'
 #' @param x A data frame, tibble or data.table, a list of them, or a census to check again. It is
 #'   never modified.

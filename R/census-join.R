@@ -195,7 +195,8 @@ complete_visits <- function(found, reading) {
     )
     rows$visit <- order(sorted)[rows$visit]
   }
-  if (reading$rebuilt) visits$time <- kept_times(visits, reading$args$own_times)
+  own_times <- reading$args[["own_times"]]
+  if (!is.null(own_times)) visits$time <- kept_times(visits, own_times)
   if (!is.null(reading$args$plots)) visits <- join_plots(visits, reading)
   rows$other[reading$replaced] <- NULL
   visits$area <- visit_areas(visits, rows, reading)

@@ -164,7 +164,7 @@ quadrat_remedy <- function(census) {
   }
   squares <- paste(numeric[axes], "%/% 20", collapse = ", ")
   paste0(
-    "Read your data frame of trees again with quadrats as plots: ",
+    "Read your data frame of trees (not the census) again, with quadrats as plots: ",
     if (is.na(quadrat)) paste0("`trees$part <- with(trees, paste(", squares, "))`, then "),
     "`as_census(trees, plot = c(\"plot\", \"", if (is.na(quadrat)) "part" else quadrat,
     "\"), plot_area = 0.04)`. That is for squares of 20 m",

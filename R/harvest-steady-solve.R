@@ -8,7 +8,8 @@ steady_vertex <- function(state, reach = NULL) {
   # A feasible state may still be a rounding error outside its constraints.
   margins <- if (is.null(reach)) state$constraints else c(pmax(state$constraints, 0), rep(reach, n))
   bounds <- drop(rows %*% (state$area - least)) - margins
-  solution <- lpSolve::lp("max", state$gradient, rows, rep(">=", nrow(rows)), bounds)
+  solver <- function(...) lpSolve::lp("max", ...)[c("status", "solution")]
+  solution <- interruptible(n^3, solver, state$gradient, rows, rep(">=", nrow(rows)), bounds)
   if (solution$status == 0) least + solution$solution
 }
 
@@ -98,7 +99,7 @@ steady_share <- function(problem, call) {
     bare$jacobian[, seq_len(n)] * rep(kept(share), each = n) +
       bare$jacobian[, n + 1] %o% (problem$site$regeneration * (1 - kept(share)))
   }
-  surplus <- function(share) max(Re(eigen(cycle_matrix(share), only.values = TRUE)$values)) - 1
+  surplus <- function(share) max(Re(dense_eigen(cycle_matrix(share), FALSE)$values)) - 1
   shares <- seq(1, 0, length.out = 51)
   first <- Position(function(share) surplus(share) >= 0, shares)
   if (identical(first, 1L)) abort_self_feeding(call)
@@ -106,7 +107,7 @@ steady_share <- function(problem, call) {
     return(c(problem$at(numeric(n)), status = "infeasible", share = NA_real_))
   }
   share <- stats::uniroot(surplus, shares[first - 0:1], tol = 1e-14)$root
-  vectors <- eigen(cycle_matrix(share))
+  vectors <- dense_eigen(cycle_matrix(share), TRUE)
   area <- abs(
     Re(vectors$vectors[, which.max(Re(vectors$values))])
   ) * kept(share) * problem$classes$basal_area

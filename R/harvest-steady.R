@@ -127,6 +127,7 @@ steady_cut <- function(problem, left, call) {
     # A solver may try a negative cut, whose recruits a nonlinear model cannot take.
     active <- problem$linear | effects[-1] >= 0
     grown <- problem$cycle(left, effects[-1] * active)
+    if (n > 1000) allow_interrupt()
     unharmed <- exp(site$damage * effects[1])
     cut <- grown$stems - left * unharmed
     by_left <- grown$jacobian[, seq_len(n), drop = FALSE] - diag(unharmed, n)

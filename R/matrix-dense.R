@@ -7,6 +7,7 @@ interruptible <- function(operations, fun, ...) {
     return(fun(...))
   }
   environment(fun) <- baseenv()
+  allow_interrupt()
   callr::r(fun, list(...), system_profile = FALSE, user_profile = FALSE)
 }
 

@@ -81,6 +81,7 @@ engine_table <- function(table, source, covariates, features, compile) {
       result$slopes <- matrix(1, length(table$intercept))
     }
   } else if (ncol(table$feature_slopes) > 0) {
+    if (nrow(covariates) > 1000) allow_interrupt()
     values <- rate_features(source$rate, covariates, source$context)
     result$features <- vapply(seq_len(ncol(values)), function(j) features$add(values[, j]), 1L)
   }

@@ -16,6 +16,9 @@ local_table_threads <- function(env = caller_env()) {
   }
 }
 
+# R looks for Ctrl-C only every so many calls, which is too seldom between slow matrix products.
+allow_interrupt <- function() Sys.sleep(0)
+
 # Items `first` to `first + count - 1`, as glue::Job reads them in C++.
 new_job <- function(first, count, threads, progress = ignore_progress) {
   list(

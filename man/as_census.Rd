@@ -37,12 +37,13 @@ as_census(
 )
 }
 \arguments{
-\item{x}{A data frame, tibble or data.table, or a list of them. It is never modified. A census
-is checked again with any new arguments, such as a higher \code{min_dbh}.}
+\item{x}{A data frame, tibble or data.table, a list of them, or a census to check again. It is
+never modified.}
 
 \item{tree, plot, species}{Names of the columns that identify the tree within its plot, the plot
 and the species. Several columns are joined, as in \code{tree = c("tag", "stem")}. Without a plot
-column all trees are one plot. Trees without a species stay in, with \code{NA}.}
+column all trees are one plot; for one large mapped plot, give its quadrats as \code{plot}. Trees
+without a species stay in, with \code{NA}.}
 
 \item{year}{Name of the column of years or dates. For one column or table per visit, it can be a
 numeric vector of their years.}
@@ -181,7 +182,8 @@ smallest circle. Tables of several provinces need a column \code{Provincia}.
 
 With dates, the measurements of a plot that lie close in time and hold each tree once are one
 visit, labelled with the year in which it began, and each tree keeps its own interval. Two
-consecutive years that share no tree are joined in the same way.
+consecutive years that share no tree are joined in the same way. Dates may be decimal years. A
+label has decimals only if your \code{year} column does, or if a plot has two visits in one year.
 }
 
 \section{Checks}{
@@ -194,6 +196,16 @@ censuses, the higher one applies, with a warning.
 
 The result is then \link[=census-audit]{audited} against what a forest can do. A failure is a warning
 that names the plots, the likely cause and the argument.
+}
+
+\section{Checking a census again}{
+
+Given a census, \code{as_census()} applies a higher \code{min_dbh}, or a new \code{species}, \code{hom}, \code{plot_area},
+\code{weight}, \code{baf}, \code{nest_dbh}, \code{actions} or \code{limits}. \code{visits} and \code{plots} add to the visits and
+covariates that it has; see \code{\link[=census_visits]{census_visits()}}. Arguments that say what the rows mean, such as
+\code{plot}, \code{by} and \code{unit}, need the source. So does a choice about cells that were already mended,
+or one that changes which newcomers are recruits on nested plots. These are applied to what
+the census still holds, with a warning to read the data again.
 }
 
 \examples{

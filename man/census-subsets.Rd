@@ -43,7 +43,8 @@ remain.
 The conditions of \code{subset()} and \code{dplyr::filter()} can also use the covariates of
 \code{\link[=census_visits]{census_visits()}}, and can choose plots, years and species at once. With \code{[}, take the plots or
 years first and the species second: in one step, a plot that lacks the species looks the same as
-one that was left out.
+one that was left out. In \code{subset()} and \code{filter()}, a name that \code{species} is compared with may
+be spelled as in \code{\link[=usher_fit]{usher_fit()}}: \code{species == "red maple"} also finds FIA's code for it.
 
 The findings of the \link[=census-audit]{audit} stay with their plots and years.
 

@@ -22,8 +22,8 @@ needs the RSQLite package), or a folder with files such as \code{RI_TREE.csv}, \
 out the saplings.}
 
 \item{species}{What the \code{species} column holds: \code{"code"}, \code{"common"} or \code{"scientific"}. Whichever
-it is, a fit takes any of the three as the name of a species. A \code{REF_SPECIES} table beside the
-others overrules the names that come with the package.}
+it is, arguments and tables may name a species by any of the three, and results are labelled
+with this one. A \code{REF_SPECIES} table beside the others overrules the package's names.}
 
 \item{actions}{A named list of what to do about problems, as in \code{list(vanished = "died")}. See
 \code{\link[=census_problems]{census_problems()}}. Its \code{audit} may be \code{"ignore"} or \code{"error"}.}
@@ -43,8 +43,9 @@ subplot and number. It also has \code{species_code}, \code{common_name} and \cod
 the tables give them, \code{height} (m), the net merchantable \code{volume} and \code{sawlog_volume}
 (m\eqn{^3}), and \code{board_feet} (International 1/4-inch rule). A tree too small for a product has
 0 of it. \code{\link[=census_visits]{census_visits()}} has \code{latitude}, \code{longitude}, \code{elevation} (m) and, from COND,
-\code{forest_share} and the \code{stand_age}, \code{site_class} and \code{forest_type} of the largest forested
-part.
+\code{forest_share} and the \code{stand_age}, \code{site_class}, \code{forest_type}, \code{treatment} and \code{disturbance}
+of the largest forested part. The last two are \code{TRTCD1} and \code{DSTRBCD1} as text, with \code{"0"} for
+none. They tell what happened before the visit, so grouping by them compares the years after.
 }
 \description{
 Makes a census from the TREE, PLOT and COND tables of the United States' national forest

@@ -18,6 +18,15 @@ each visit.
 \description{
 Lists every visit to every plot, those that found no tree included, with the plots' covariates.
 }
+\details{
+To add or recode a covariate, change this table and give it back as \code{visits}, as in the example.
+\code{plots} takes a table with a row per plot in the same way. A column replaces any covariate of its
+name, and is \code{NA} for the visits that its table does not list. Rates over an interval use the
+covariates of the visit that begins it.
+}
 \examples{
-head(census_visits(rhode_island))
+visits <- census_visits(rhode_island)
+visits$zone <- ifelse(visits$latitude > 41.7, "north", "south")
+trees <- as_census(rhode_island, visits = visits, quiet = TRUE)
+head(census_visits(trees))
 }

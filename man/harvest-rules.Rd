@@ -45,13 +45,15 @@ harvest_thinning(
 
 \item{cycle}{A number of years after which the cut is repeated, up to the horizon, or \code{NULL}.}
 
-\item{species}{A character vector of the model's species that the rule sees, or \code{NULL} for all.}
+\item{species}{A character vector of the model's species that the rule sees, or \code{NULL} for all.
+FIA's codes and names stand for each other.}
 
 \item{share}{A number from 0 to 1: the share of the trees above the limit, or of the basal area,
 to remove.}
 
 \item{units}{A string. With \code{"us"}, diameters are in inches, basal area in ft²/acre and stems per
-acre, and \code{width} is 2 by default.}
+acre, and \code{width} is 2 by default. Without it a rule is metric, and using it on a cruise or
+timber in US units gives a warning.}
 
 \item{basal_area}{A positive number: the m²/ha to leave.}
 

@@ -70,6 +70,7 @@ A list of class \code{harvest_schedule}. Its numbers are metric and per hectare,
 \item \code{land_value}: the value of bare land on which this rotation is repeated for ever (Faustmann's
 formula), if \code{initial} is what such land grows into by \code{age}. It is \code{NA} unless the last cut
 clears the stand and \code{discount} is positive. The carbon of \code{initial} is credited at \code{age}.
+For a stocked stand it means nothing without \code{age}, and is then not printed.
 \item \code{mai}: the mean annual increment in m³: the volume cut and left, less that at the start, over
 the years projected. If \code{age} is given, all the volume over the final age.
 \item \code{carbon_value}: the part of \code{npv} that comes from carbon.
@@ -82,12 +83,16 @@ ratio of standing volumes, and \code{recovery_stems} the ratio of stems in the c
 smallest one cut upwards, which for a diameter limit is the stock recovery rate. Then come
 the stems and basal area \code{killed} by any damage, and each product in its own unit.
 \item \code{recovery}: a data frame with that rate for each cut and species: \code{year}, \code{species}, the
-\code{stems} before the cut, the \code{residual_stems} after it, and \code{recovery_stems}.
+\code{stems} before the cut, the \code{residual_stems} after it, and \code{recovery_stems}. For its
+interval, see \code{vignette("felling-cycle")}.
 \item \code{removals}: a data frame with a row for each cut and class: \code{year}, \code{age}, \code{species},
 \code{class}, \code{dbh}, the \code{stems} cut, and the stems \code{standing} before the cut. With damage, also
 the stems \code{killed} and their share \code{damage}; with regeneration, the \code{recruits}.
 \item \code{stand}: a data frame with a row for each step: \code{year}, \code{age}, and \code{stems}, \code{basal_area} and
 \code{volume} before any cut.
+\item \code{rules}: the rules that were applied, if any.
+\item \code{cautions}: a character vector, if the model ignores crowding over more than 20 years or the
+stand leaves the range of its data, as in \code{\link[=predict.usher_model]{predict.usher_model()}}.
 }
 
 \code{print()} shows the cuts, \code{plot()} the trees cut and left, and \code{as.data.frame()} and

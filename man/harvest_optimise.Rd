@@ -49,7 +49,8 @@ one plot to manage that plot. Its trees that the model leaves out compete, and a
 
 \item{min_removal}{A number: the least volume of a cut, in m³/ha.}
 
-\item{age}{A number: the stand's age now.}
+\item{age}{A number: the stand's age now. Land value needs it, since each rotation must grow the
+stand anew; leaving it out for a stocked stand gives a warning.}
 
 \item{objective}{A string: \code{"npv"} for the net present value of this rotation, or \code{"land_value"}
 for that of endless rotations on bare land.}

@@ -81,6 +81,7 @@ those \code{cut}, \code{left} and, with damage, \code{killed}. It serves as \cod
 the \code{volume} of a cut, \code{residual_basal_area}, and \code{status}, which is \code{"converged"},
 \code{"stopped early"} or \code{"infeasible"}.
 \item \code{method}: \code{"linear program"}, \code{"SQP"} or \code{"eigenvalue"}.
+\item \code{cautions}, if there are any, as in \code{\link[=harvest_evaluate]{harvest_evaluate()}}.
 }
 }
 \description{

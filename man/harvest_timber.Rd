@@ -113,7 +113,15 @@ add nothing to it. Give \code{volume} to do without these rules of thumb.
 \section{Species}{
 
 Wherever values go by species, a name may be a species, a group of the model, or \code{"other"} for
-all the rest. A group's classes take the mean of its species, mixed as in the census.
+all the rest. FIA's codes, common names and scientific names stand for each other.
+
+Where the model pools species, each class takes the mean of its species as they are mixed in the
+starting cruise, table or plots. A class that starts empty takes after the nearest one below it,
+and a group that the stand lacks takes after the census. If the stand does not list its species,
+the census's mix is used, with a warning where their prices differ.
+
+The mix of a class then stays as it is, however its trees grow or are cut. Give a valuable
+species a group of its own, with \code{species} in \code{\link[=usher_forest]{usher_forest()}}.
 }
 
 \section{Carbon}{

@@ -77,6 +77,7 @@ ten lie from \code{value_lower} to \code{value_upper}.
 \item \code{gain}: how much more that is than the rule as given earns, with \code{gain_se}.
 \item \code{tried}: a data frame of the settings tried, with their \code{value} and \code{value_se}. \code{tidy()} and
 \code{as.data.frame()} give it, and \code{plot()} draws it.
+\item \code{cautions}, if there are any, as in \code{\link[=harvest_evaluate]{harvest_evaluate()}}.
 }
 }
 \description{

@@ -73,7 +73,7 @@ last break, so that a few extreme stands do not stretch them.}
 \item{by}{A string: the column of strata, such as regions or owners.}
 
 \item{weight}{A string: the column of the hectares that each plot stands for. A plot's latest
-value is used.}
+value is used. With stands from \code{\link[=us_units]{us_units()}}, give acres: all results are then in US units.}
 
 \item{joint}{A flag: whether the variables together make one set of states.}
 
@@ -117,7 +117,8 @@ takes everything above it unless \code{tail = "drop"}. With neither argument the
 one per value for whole numbers that span at most 25 values.
 
 A visit whose value is \code{NA} is skipped, so the visits around it form one pair. Each gap between
-visits is rounded to a whole number of steps, at least one. Printing the fit reports both.
+visits is rounded to a whole number of steps, at least one. Printing the fit reports both, and a
+warning names a better step if the rounding would distort the pace of change.
 }
 
 \section{The prior}{

@@ -15,10 +15,11 @@ mosaic_validate(
 \arguments{
 \item{fit}{A fit from \code{\link[=mosaic_fit]{mosaic_fit()}}.}
 
-\item{split}{A character vector: \code{"time"}, \code{"plots"} or both.}
+\item{split}{A character vector: \code{"time"}, \code{"plots"} or both. By default both, or \code{"plots"} alone
+where no year can divide the visits, as with two inventories.}
 
 \item{cutoff}{A number: the last year that the time split fits. By default, the median year in
-which pairs of visits end.}
+which pairs of visits end, or the nearest year that leaves visits to forecast.}
 
 \item{seed}{A whole number that fixes the halves and the refits, or \code{NULL} to draw one from your
 random stream.}

@@ -26,8 +26,8 @@ model was fitted.
 \item \code{"lambda"}: lambda with its interval for each species of a fit.
 }}
 
-\item{species}{A character vector of the species to show. By default these are all for
-\code{"lambda"}, and otherwise the six with most data.}
+\item{species}{A character vector of the species to show. By default these are the six with most
+data, or thirty for \code{"lambda"}.}
 
 \item{stand}{The stand at which to evaluate rates that depend on it: stems/ha as a numeric vector
 with a value for each class, a named list of such vectors by species, or a data frame with

@@ -98,11 +98,15 @@ It has \code{plot} if there are plots, \code{year}, and then:
 \itemize{
 \item By class: \code{species}, \code{class}, the midpoint \code{dbh} and \code{stems} per hectare.
 \item As totals: \code{species} if asked for, \code{stems} and \code{basal_area} (m²/ha). With a harvest, each
-measure has a companion such as \code{harvested_stems}.
+measure has a companion such as \code{harvested_stems}: the cut of that one step, taken from the
+stand that the row shows. In the last year it is 0, unless a cut is dated then.
 \item With \code{traits}: \code{basal_area}, and \code{biomass} and \code{carbon} in tonnes per hectare.
 \item With bands: bounds for each measure, such as \code{stems_lower} and \code{stems_upper}.
 \item With \code{total}: the region in place of \code{plot}, and the number of \code{plots}. With \code{weight}, also
 their \code{area} in hectares, and the amounts on all of it, such as \code{total_carbon}.
+\item As totals with a harvest, where some steps are not reported: last come columns such as
+\code{cumulative_harvested_stems}, all that was cut from the start (each plot's last visit) until
+just before that row's year. They have no bands.
 }
 
 Every tree counts as having its class's midpoint diameter.
@@ -118,11 +122,16 @@ Each year shows the stand before that year's harvest.
 \itemize{
 \item Stems/ha as a numeric vector with a value for each class, a named list of such vectors by
 species, or a data frame with \code{stems}, \code{dbh} or \code{class}, and \code{species} if there are several.
-\item Such a data frame with a \code{plot} column, for many stands at once.
+\item Such a data frame with a \code{plot} column, for many stands at once. With or without it, a column
+named after a covariate is read if it has one value for each stand.
 \item A census. Each plot starts from its last visit, which is its year 0, and covariates that you do
 not give keep their values at that visit.
 \item \code{NULL}, for a fitted model: the mean of its own plots at their last visits.
 }
+
+A model from \code{\link[=usher_forest]{usher_forest()}} shares the stems of each \code{dbh} in a data frame between the two
+classes around it, which keeps both their number and their basal area. Other models put them in
+the class that holds them. A message says if the stand's basal area is then off by over 3\%.
 
 A census may hold trees that the model leaves out: other species, or trees below the first class.
 They are not projected or reported, but they still count in the stand indices, as they did in the

@@ -88,8 +88,9 @@ stumpage \code{value}.}
 }
 \value{
 A data frame of class \code{usher_simulation}: \code{sim}, then the columns of
-\code{\link[=predict.usher_model]{predict.usher_model()}}. \code{stems} is per hectare, so \code{stems * area} counts the trees. The
-attribute \code{seed} repeats the result. \link[=plot.usher_projection]{plot()} draws a fan.
+\code{\link[=predict.usher_model]{predict.usher_model()}}. There are no cumulative ones: to add up a harvest, report every step.
+\code{stems} is per hectare, so \code{stems * area} counts the trees. The attribute \code{seed} repeats the
+result. \link[=plot.usher_projection]{plot()} draws a fan.
 }
 \description{
 As \code{\link[=predict.usher_model]{predict.usher_model()}}, but gives every run. The runs of a fit to a census follow the law
@@ -111,11 +112,16 @@ tree's chance of being cut. The plots of one simulation share their parameters a
 \itemize{
 \item Stems/ha as a numeric vector with a value for each class, a named list of such vectors by
 species, or a data frame with \code{stems}, \code{dbh} or \code{class}, and \code{species} if there are several.
-\item Such a data frame with a \code{plot} column, for many stands at once.
+\item Such a data frame with a \code{plot} column, for many stands at once. With or without it, a column
+named after a covariate is read if it has one value for each stand.
 \item A census. Each plot starts from its last visit, which is its year 0, and covariates that you do
 not give keep their values at that visit.
 \item \code{NULL}, for a fitted model: the mean of its own plots at their last visits.
 }
+
+A model from \code{\link[=usher_forest]{usher_forest()}} shares the stems of each \code{dbh} in a data frame between the two
+classes around it, which keeps both their number and their basal area. Other models put them in
+the class that holds them. A message says if the stand's basal area is then off by over 3\%.
 
 A census may hold trees that the model leaves out: other species, or trees below the first class.
 They are not projected or reported, but they still count in the stand indices, as they did in the

@@ -10,10 +10,11 @@ dry weight above ground, and half of it is taken to be carbon.
 \details{
 \code{traits} is one of:
 \itemize{
-\item A data frame with a row per species. Its \code{species} column holds the codes used in the census,
-and a row whose \code{species} is \code{NA} stands for every species not listed. The other columns are
-optional: \code{jenkins_group} (1 to 10, see below); \code{b1} and \code{b2}, your own coefficients, which
-take precedence over the group; and \code{shade_tolerance}, from 0 (intolerant) to 1 (tolerant).
+\item A data frame with a row per species. Its \code{species} column holds the census's names or codes;
+FIA's codes, common names and scientific names stand for each other. A row whose \code{species} is
+\code{NA} stands for every species not listed. The other columns are optional: \code{jenkins_group} (1 to
+10, see below); \code{b1} and \code{b2}, your own coefficients, which take precedence over the group; and
+\code{shade_tolerance}, from 0 (intolerant) to 1 (tolerant).
 \item One whole number: the Jenkins group of all trees.
 \item A function of the vectors \code{species} and \code{dbh} (cm) that returns each tree's biomass in kg.
 }

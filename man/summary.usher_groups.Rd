@@ -29,10 +29,12 @@ mortality against their growth, and \code{"bic"} the choice of the number of gro
 \value{
 \code{summary()} and \code{tidy()}: a data frame with each \code{group}, its numbers of \code{species} and
 \code{trees}, its annual \code{growth}, \code{mortality} (at the mean diameter of all trees) and
-\code{recruitment}, and its \code{lambda}.
+\code{recruitment}, and its \code{lambda}; then \code{caution}, \code{from}, \code{to}, \code{observed} and \code{harvest}, as in
+\code{\link[=usher_confint]{usher_confint()}}. Its attribute \code{"cautions"} lists them all.
 
 \code{coef()}: a data frame with each \code{group}, its \code{share} of the species, \code{growth}, the mortality
-coefficients \code{alpha} and \code{beta}, and \code{recruitment}.
+coefficients \code{alpha} and \code{beta}, \code{recruitment}, and \code{level_from}, the diameter above which
+mortality is level if \code{beta} is negative.
 
 \code{logLik()}: the log quasi-likelihood, up to a constant. \code{plot()}: a ggplot.
 }

@@ -31,13 +31,15 @@ size with the names of the \code{"species"}.}
 \value{
 \code{summary()} and \code{tidy()}: a data frame with each \code{species}; the posterior median of its
 lambda (\code{estimate}) and the equal-tailed credible interval (\code{lower}, \code{upper}); \code{declining}, the
-probability that lambda is below 1; its \code{trees}, \code{deaths} and \code{recruits}; and \code{rhat} and
-\code{ess_bulk}.
+probability that lambda is below 1; its \code{trees}, \code{deaths} and \code{recruits}; \code{rhat} and
+\code{ess_bulk}; and \code{trend}, \code{caution}, \code{from}, \code{to}, \code{observed} and \code{harvest}, as in
+\code{\link[=usher_confint]{usher_confint()}}. Its attribute \code{"cautions"} lists them all.
 
 \code{coef()}: a data frame with each \code{species} and, at the posterior medians, its \code{growth}, the
-mortality coefficients \code{alpha} and \code{beta}, and \code{recruitment}.
+mortality coefficients \code{alpha} and \code{beta}, \code{recruitment}, and \code{level_from}, the diameter above
+which mortality is level if \code{beta} is negative.
 
-\code{plot()}: a ggplot. \code{as_draws()}: a \code{draws_array}.
+\code{plot()}: a ggplot, in which a lambda with a caution is hollow. \code{as_draws()}: a \code{draws_array}.
 }
 \description{
 Look at a hierarchical fit

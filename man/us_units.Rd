@@ -34,6 +34,10 @@ So do their companions, such as \code{basal_area_lower} and \code{harvested_volu
 trees has ft² and ft³ per tree. A message names any numeric column whose unit is not known, and
 which is therefore left as it was. Converting twice changes nothing, and a converted stand or
 schedule may be given to other functions.
+
+Totals of a region become short tons, ft³ and so on. A \link[=predict.mosaic_fit]{mosaic forecast} of
+means or activities is converted if its variable is one of the above. A result by state is
+refused, since the states keep their metric limits: fit the model to \code{us_units(stands)} instead.
 }
 \examples{
 us_units(head(stand_summary(rhode_island)))

@@ -26,7 +26,8 @@ usher_autocorrelation(
 By default all.}
 
 \item{coordinates}{Two strings: the columns of the plots that hold their position, east then
-north. By default \code{longitude} and \code{latitude}, or else \code{x} and \code{y}, in any case.}
+north. By default \code{longitude} and \code{latitude}, or else \code{x} and \code{y}, in any case. Columns of
+the trees, such as ForestGEO's \code{gx} and \code{gy}, are averaged by plot.}
 
 \item{degrees}{\code{TRUE} if they are longitude and latitude, which makes distances kilometres along
 the globe. \code{FALSE} for projected coordinates, whose unit distances then keep. By default their

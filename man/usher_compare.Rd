@@ -37,7 +37,9 @@ alone. For the methods, not used.}
 \item{by}{A string: the name of a column of the census or of \code{\link[=census_visits]{census_visits()}}. An interval
 belongs to the group of the visit that begins it. A column that differs between the trees of
 one visit must stay the same for each tree. \code{"year"} compares the intervals between visits.
-The first group is a factor's first level, or else the first in sorted order.}
+The first group is a factor's first level, or else the first in sorted order. Or a one-sided
+formula that makes groups from such columns, as in \code{~ ifelse(is.na(cut), "control", "cut")} or
+\code{~ factor(site, c("north", "east"))}. Intervals whose group is \code{NA} are left out.}
 
 \item{species}{A character vector of the species that make up the population, or \code{NULL} for all
 trees.}
@@ -67,10 +69,13 @@ A data frame of class \code{usher_comparison} with a row for each \code{group}:
 \item \code{trend}, \code{caution}, \code{from}, \code{to}, \code{observed} and \code{harvest}, as in \code{\link[=usher_confint]{usher_confint()}}.
 \item \code{growth}, \code{mortality} and \code{recruitment}, each with its \verb{_lower} and \verb{_upper}: the parts of
 the difference.
+\item \code{difference_caution}: \code{NA}, or which of the two groups has a caution. Such a difference
+prints as \verb{*?} where it would have \code{*}, and plots hollow.
 }
 
 A group that cannot be fitted has \code{NA}, and the reason as its \code{caution}. \code{tidy()} gives a row
-for each group and term, and \code{plot()} draws the lambdas or, with \code{type = "rates"}, the parts.
+for each group and term, with its \code{caution}. \code{plot()} draws the lambdas or, with
+\code{type = "rates"}, the parts. \code{attr(x, "cautions")} lists every group's cautions in full.
 }
 \description{
 Fits one population in each group, with the same classes, and gives each group's lambda, its
@@ -82,6 +87,9 @@ Each replicate draws the same plots for all groups, so periods on the same plots
 within plots. Where a group has fewer than five plots, trees are drawn instead: the differences
 then hold for those plots, and say nothing of the treatment in general. The \code{caution} says so.
 Plots that lie close together are not independent either; give their \code{region}.
+
+With \code{by = "year"}, a group such as \code{"1985-(1986 to 1987)"} holds the intervals that began in
+1985 and ended in different years. Default classes are widened if a group outgrows them.
 
 The parts are a life table response experiment. The reference's rates are exchanged for the
 group's one at a time, and each rate is credited with its mean effect on lambda over all orders

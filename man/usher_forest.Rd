@@ -23,7 +23,7 @@ usher_forest(
 group; or a character vector of the species that are to stand alone.}
 
 \item{site}{A character vector of columns of \code{\link[=census_visits]{census_visits()}}, or \code{NULL}. A projection takes
-them from its census or its \code{covariates}, or else says that it used a typical site.}
+them from its \code{covariates}, census or table of stems, or else says that it used a typical site.}
 
 \item{breaks}{A numeric vector of class limits in cm for all groups, starting at the census's
 minimum diameter, or \code{NULL} to have them chosen.}
@@ -64,7 +64,7 @@ The stand is its basal area, its mean diameter, and the group's own basal area a
 site is whatever \code{site} names. Numeric covariates act through a line that may bend, and others
 through a level for each value. Coordinates, named \code{longitude} and \code{latitude}, \code{x} and \code{y} or
 \code{easting} and \code{northing}, add a smooth surface that has more detail the more plots there are. A
-plot that lacks a covariate counts as average in it.
+plot that lacks a covariate counts as average in it, in the fit and in projections.
 
 A group's coefficients are those of the whole forest plus its own departures. Both are penalised,
 by amounts that the data choose, with plots as the units of evidence. So 30 plots give a simple
@@ -76,7 +76,9 @@ Each interval is matched to the stand predicted for its middle. Growth is fitted
 area, which the classes then keep. Mortality includes fire and windthrow, at the rate at which
 they struck the plots. A tree that was cut counts as living for half of its interval, and
 the effects of cutting on the trees left are set aside, so the rates are those of a stand that
-nobody cuts. Ingrowth allows for recruits that died before a visit could find them.
+nobody cuts. Ingrowth allows for recruits that died before a visit could find them. In nested
+plots and angle counts, every tree measured is equal evidence of growth and mortality, however
+many stems it stands for.
 
 Small errors build up over decades. So where 200 or more plots were left uncut, twelve
 coefficients of mortality and ingrowth are then adjusted, alike in all groups, so that
@@ -92,7 +94,21 @@ fall and mortality rises, each by a factor of \eqn{e} for every further quarter 
 that, a census of young stands would let a forest thicken for ever.
 
 The effects of crowding come from comparing plots, so at least five are needed, and 30 or more
-are better. Read one large mapped plot with its quadrats as the plots.
+are better. Cut large plots into quadrats that fill them exactly. With coordinates in metres,
+\code{trees$part <- with(trees, paste(x \%/\% 20, y \%/\% 20))} names squares of 20 m in a data frame
+of trees. Then \code{as_census(trees, plot = c("plot", "part"), plot_area = 0.04)} makes them plots.
+}
+
+\section{Cautions}{
+
+The fit warns, and printing repeats, when:
+\itemize{
+\item The census has no plot area. Stems and basal area are then per plot, also in projections.
+\item Lost trees number over a third of the deaths, or over a tenth while forecasts end with too many
+stems.
+\item Forecasts of plots held out are clearly worse than assuming no change.
+\item They are off on average by over three standard errors and over 5\% of the stand.
+}
 }
 
 \section{Groups and classes}{

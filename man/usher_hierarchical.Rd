@@ -78,6 +78,11 @@ and the logit of annual mortality is \code{alpha + beta * dbh}. Mortality and re
 over each interval, cut trees are not deaths, and negative increments count. Diameters within 5\%
 of each other, and intervals within 2\%, are merged for speed.
 
+A falling curve is held level above the largest tree that died, since it would make large trees
+immortal. With under five deaths, that is the largest death of any species. Each lambda has the
+\code{observed} change and the cautions of \code{\link[=usher_confint]{usher_confint()}}, less those that only say that a species
+is rare or in few plots.
+
 Successive increments of a tree are alike, and so are the trees of a plot. Taking them as
 independent would find too many groups and give intervals that are too narrow. Each species'
 log-likelihood is therefore divided by a design effect for each rate: the variance found between

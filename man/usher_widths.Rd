@@ -44,9 +44,10 @@ number of \code{classes} and \code{bias}. A fit adds the interval \code{lower} t
 \code{se}, \code{rmse} and the logical \code{best}.
 
 \code{summary()} gives a row for each species: the \code{change} in lambda over the widths, the length of
-the \code{interval} at the narrowest, their \code{ratio} and the \code{best} width. \code{plot()} draws
-\code{type = "lambda"} by width, the \code{"change"} beside the interval across species, or the \code{"error"}
-by width.
+the \code{interval} at the narrowest, the \code{ratio} of interval to change, the \code{best} width, and a
+\code{verdict}: \code{"width matters"} if that ratio is under 2, and otherwise \code{"sampling matters more"}.
+\code{plot()} draws \code{type = "lambda"} by width, the \code{"change"} beside the interval across species,
+or the \code{"error"} by width.
 }
 \description{
 Builds the model again with classes of each width, over the same range of diameters, and sets the
@@ -66,7 +67,9 @@ the curves are those of the regression estimator, and each class gets the rates 
 would show if they followed them. The bias is only as good as those curves.
 
 The \code{best} width has the smallest root mean squared error, from that bias and the bootstrap
-standard error. Widths whose errors differ by a few per cent are equally good.
+standard error. Widths whose errors differ by a few per cent are equally good. A fit with curves
+has the same parameters at every width, so wide classes cannot make it more precise: its \code{rmse}
+takes the standard error of the narrowest throughout, and \code{best} has the least bias.
 }
 
 \examples{

@@ -20,7 +20,7 @@ faulty_rows <- function() {
   )
 }
 
-# `same` arguments give what the source gives, and `refused` ones ask for the source.
+# `same` arguments give what the source gives, and `spent` ones ask for the source.
 again_cases <- list(
   same = list(
     list(), list(quiet = TRUE), list(species = "genus"), list(species = FALSE),
@@ -38,13 +38,13 @@ again_cases <- list(
     list(by = "stem"), list(unit = "cm"), list(size = "diameter"), list(tree = "tree"),
     list(previous = FALSE)
   ),
-  refused = list(
+  spent = list(
     list(tree = "alias"), list(plot = "part"), list(plot = FALSE), list(year = "later"),
     list(dbh = "second"), list(status = "state"), list(status = FALSE), list(unit = "in"),
     list(status_codes = list(alive = "alive", dead = c("dead", "harvested"))), list(size = "girth"),
     list(date = "when"), list(interval = 5), list(by = "tree"), list(date_order = "dmy"),
     list(dbh2 = "second"), list(previous = "alias"), list(recruit = "yes"), list(fate = "state"),
-    list(min_dbh = 5), list(limits = c(growth = 100)), list(limits = c(dbh = 3000)),
+    list(limits = c(growth = 100)), list(limits = c(dbh = 3000)),
     list(actions = list(duplicate = "mean")), list(actions = list(resurrected = "dead")),
     list(actions = list(outlier = "keep")), list(actions = list(species = "first"))
   )
@@ -53,6 +53,11 @@ again_cases <- list(
 read_with <- function(x, ...) {
   args <- utils::modifyList(list(quiet = TRUE), c(list(), ...))
   suppressWarnings(rlang::inject(as_census(x, !!!args)))
+}
+
+expect_asks_source <- function(census, args) {
+  first <- tryCatch(rlang::inject(as_census(census, !!!args, quiet = TRUE)), warning = identity)
+  expect_match(conditionMessage(first), "still\\sholds", label = deparse1(args))
 }
 
 expect_same_reading <- function(again, source, label) {
@@ -78,12 +83,27 @@ test_that("every argument gives on a census what it gives on the source, or asks
     source <- read_with(rows, first[setdiff(names(first), names(args))], args)
     expect_same_reading(read_with(census, args), source, deparse1(args))
   }
-  for (args in again_cases$refused) {
-    expect_error(read_with(census, args), "[Rr]ead\\sthe\\s.*again", label = deparse1(args))
-  }
+  for (args in again_cases$spent) expect_asks_source(census, args)
+  expect_error(read_with(census, list(min_dbh = 5)), "[Rr]ead\\sthe\\s.*again")
   for (name in names(governed_problems)) {
     args <- list(actions = stats::setNames(list("error"), name))
     expect_error(read_with(census, args), "Found", class = "standmatrix_bad_data", label = name)
+  }
+})
+
+test_that("new plots, years or sizes of a census leave none of the old behind", {
+  rows <- transform(read_rows(), part = paste0(plot, letters[1 + tree %% 2]), later = year + 1)
+  census <- read_with(rows, list(plot_area = 0.1))
+  changes <- list(
+    list(plot = "part", plot_area = 0.05), list(year = "later", plot_area = 0.1),
+    list(year = "later"), list(unit = "in", min_dbh = 26)
+  )
+  for (args in changes) {
+    source <- read_with(rows, utils::modifyList(list(plot_area = 0.1), args))
+    again <- read_with(census, args)
+    expect_equal(census_visits(again)[c("plot", "year")], census_visits(source)[c("plot", "year")])
+    expect_equal(census_rates(again), census_rates(source), label = deparse1(args))
+    expect_equal(sum(again$weight), sum(source$weight))
   }
 })
 
@@ -97,8 +117,8 @@ test_that("the arguments of the first reading can be repeated, and no others", {
   census <- read_with(rows, args)
   expect_same_reading(read_with(read_with(census, args), args), census, "repeated")
   expect_same_reading(read_with(census, list(min_dbh = 10)), census, "by left out")
-  expect_error(as_census(census, unit = "cm"), "`unit` cannot be changed")
-  expect_error(as_census(census, by = "stem"), "`by` cannot be changed")
+  expect_asks_source(census, list(unit = "cm"))
+  expect_asks_source(census, list(by = "stem"))
   named <- read_with(census, list(plots = data.frame(A = paste0("P", 1:4), slope = 1:4)))
   expect_equal(census_visits(named)$slope, rep(1:4, each = 3))
 })
@@ -119,11 +139,11 @@ test_that("trees that vanished can be counted anew in either direction", {
 test_that("a design that has settled the recruits, or lost the small trees, needs the source", {
   prism <- read_with(read_rows(), list(baf = 2))
   for (args in list(list(plot_area = 0.1), list(nest_dbh = 20), list(weight = FALSE))) {
-    expect_error(read_with(prism, args), "cannot be changed")
+    expect_asks_source(prism, args)
   }
   trimmed <- read_with(read_rows(), list(min_dbh = 15))
-  expect_error(read_with(trimmed, list(nest_dbh = 16)), "`nest_dbh` cannot be changed")
-  expect_error(read_with(trimmed, list(limits = c(recruit = 0.1))), "`limits` cannot be changed")
+  expect_asks_source(trimmed, list(nest_dbh = 16))
+  expect_asks_source(trimmed, list(limits = c(recruit = 0.1)))
 })
 
 test_that("covariates are added and recoded without a change to anything else", {
@@ -161,5 +181,5 @@ test_that("real inventories are unchanged by a second check, or ask for their fi
   expect_same_reading(read_with(neon), neon, "NEON")
   files <- inventory_path("ifn-madrid", sprintf("PCMayores%d.csv.gz", 2:3))
   madrid <- census_read(files, year = c(1990, 2000), quiet = TRUE)
-  expect_error(as_census(madrid, min_dbh = 15), "`min_dbh` cannot be changed")
+  expect_asks_source(madrid, list(min_dbh = 15))
 })
