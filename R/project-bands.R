@@ -69,8 +69,19 @@ plot_areas <- function(census, visits) {
   live <- live_rows(census, visits)
   rows <- live$row
   size <- data.table::fcoalesce(census$dbh[rows]^2, 0)
-  by_plot <- function(x) sum_by(x * size, live$visit, nrow(visits))
-  area <- by_plot(census$weight[rows]) / by_plot(census$weight[rows]^2)
+  weight <- census$weight[rows]
+  mean_area <- function(size) {
+    by_plot <- function(x) sum_by(x * size, live$visit, nrow(visits))
+    by_plot(weight) / by_plot(weight^2)
+  }
+  area <- mean_area(size)
+  if (isTRUE(stats::quantile(mean_area(1) / area, 0.25, na.rm = TRUE) < 0.5)) {
+    cli::cli_inform(c(
+      "Chance is drawn on one area for all sizes, but small trees were measured on less.
+       Remeasured plots will vary more than this shows, in stems above all.",
+      i = "A higher {.arg min_dbh} leaves the small trees out."
+    ), class = "standmatrix_left_out")
+  }
   area <- data.table::fcoalesce(replace(area, !is.finite(area), NA), as.numeric(visits$area))
   data.table::fcoalesce(area, stats::median(area, na.rm = TRUE), 1)
 }

@@ -122,8 +122,8 @@ label_visits <- function(visits, reading) {
   }
   # The start, unless a stray date lies far ahead of the rest.
   start <- ifelse(visits$time - visits$from < 1, visits$from, visits$time)
-  # A decimal in a column of years is the user's own label, and one in a column of dates is not.
-  by_date <- is.null(reading$columns$year) && !is.null(reading$columns$date)
+  # A decimal year is the user's own label, except in the dates of a known inventory.
+  by_date <- is.null(reading$columns$year) && !is.null(reading$format)
   year <- ifelse(visits$from == visits$to & !by_date, start, floor(start))
   if (reading$dated) year <- calendar_year(start)
   crowded <- visits$plot %in% visits$plot[duplicated(cbind(visits$plot, year))]

@@ -154,6 +154,8 @@ if (wanted("others")) {
   cross_validate("Rhode Island", rhode_island)
   site <- c("longitude", "latitude", "elevation")
   cross_validate("Rhode Island with site", rhode_island, site = site)
+  tables <- file.path(Sys.getenv("STANDMATRIX_DATA"), "fia-rhode-island")
+  cross_validate("Rhode Island from 2.54 cm", census_read_fia(tables, quiet = TRUE))
   folder <- file.path(Sys.getenv("STANDMATRIX_DATA"), "ifn-madrid")
   files <- file.path(folder, paste0("PCMayores", 2:3, ".csv.gz"))
   cross_validate("Madrid", census_read(files, year = c(1990, 2000), quiet = TRUE))

@@ -142,3 +142,13 @@ test_that("results become tables", {
   expect_equal(tidy(risk)$conf.high, risk$upper)
   expect_error(tidy(moments, level = 0.5), class = "standmatrix_error")
 })
+
+test_that("chance on nested plots comes with a word on the small trees, and on others without", {
+  visits <- census_visits(rhode_island)
+  expect_no_message(plot_areas(rhode_island, visits))
+  nested <- rhode_island
+  small <- which(nested$dbh < 15)
+  nested$dbh[small] <- 4
+  nested$weight[small] <- 12 * nested$weight[small]
+  expect_message(plot_areas(nested, visits), "small trees were measured on less")
+})

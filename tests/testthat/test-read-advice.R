@@ -36,15 +36,17 @@ test_that("one mapped plot is pointed to its quadrats, which its trees place", {
   expect_error(stand_map(stands, census, coordinates = c("a", "b")), "To add a covariate")
 })
 
-test_that("decimal dates label their visits with the year, and keep their intervals", {
+test_that("decimal dates label their visits, but in a known inventory the year does", {
   rows <- read_rows()
   rows$date <- rows$year + c(0.25, 0.9, 0.5)[match(rows$year, c(2001, 2007, 2013))]
   listed <- data.frame(plot = c("P1", "P1"), date = c(2007.9, 2019.75), fire = 1:2)
   census <- as_census(rows[names(rows) != "year"], visits = listed, quiet = TRUE)
   visits <- subset(census_visits(census), plot == "P1")
-  expect_equal(visits$year, c(2001, 2007, 2013, 2019))
+  expect_equal(visits$year, c(2001.25, 2007.9, 2013.5, 2019.75))
   expect_equal(visits$fire, c(NA, 1, NA, 2))
   expect_setequal(round(census_intervals(census)$years, 6), c(6.65, 5.6, 6.25))
   own <- as_census(transform(rows, year = date, date = NULL), quiet = TRUE)
   expect_setequal(own$year, c(2001.25, 2007.9, 2013.5))
+  known <- census_read(inventory_path("forestplots", "trees.csv.gz"), quiet = TRUE)
+  expect_equal(subset(census_visits(known), plot == "CAP-09")$year[1:3], c(1993, 2001, 2007))
 })
