@@ -6,7 +6,7 @@
 # different thresholds are brought to the highest.
 rate_data <- function(census, variables = character(), groups = NULL, call = caller_env(),
                       model = TRUE) {
-  reserve_heap(200 * nrow(census))
+  reserve_heap(250 * nrow(census))
   visits <- census_visits(census)
   sorted <- order(visits$plot, visits$year, method = "radix")
   visits <- visits[sorted, , drop = FALSE]

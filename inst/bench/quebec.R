@@ -21,10 +21,14 @@ write_copies <- function(from, to, copies) {
     for (copy in seq_len(copies)) writeLines(paste0(if (copy > 1) 1000 * copy, lines[-1]), out)
     close(out)
   }
-  read <- function() data.table::fread(to[1], nThread = 1, integer64 = "character")
+}
+invisible(callr::r(write_copies, list(quebec_file(tables), plain, copies)))
+# Like the job itself, fread() starts in a new session. In one whose heap has grown it is faster.
+time_fread <- function(path) {
+  read <- function() data.table::fread(path, nThread = 1, integer64 = "character")
   stats::median(replicate(3, system.time(read())[["elapsed"]]))
 }
-reading <- callr::r(write_copies, list(quebec_file(tables), plain, copies))
+reading <- callr::r(time_fread, list(plain[[1]]))
 if (copies > 1) quebec_file <- function(name) plain[[name]]
 
 timed <- function(label, expression) {
