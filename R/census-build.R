@@ -45,8 +45,8 @@
 #' @section Visits:
 #' With dates, the measurements of a plot that lie close in time and hold each tree once are one
 #' visit, labelled with the year in which it began, and each tree keeps its own interval. Two
-#' consecutive years that share no tree are joined in the same way. A label has decimals if a plot has
-#' two visits in one year, or if your table gives the visit one decimal year.
+#' consecutive years that share no tree are joined in the same way. A label has decimals if a plot
+#' has two visits in one year, or if your table gives the visit one decimal year.
 #'
 #' @section Checks:
 #' Each tree's history is checked, and [census_problems()] lists what was found and done. A tree

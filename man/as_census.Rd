@@ -182,8 +182,8 @@ smallest circle. Tables of several provinces need a column \code{Provincia}.
 
 With dates, the measurements of a plot that lie close in time and hold each tree once are one
 visit, labelled with the year in which it began, and each tree keeps its own interval. Two
-consecutive years that share no tree are joined in the same way. A label has decimals if a plot has
-two visits in one year, or if your table gives the visit one decimal year.
+consecutive years that share no tree are joined in the same way. A label has decimals if a plot
+has two visits in one year, or if your table gives the visit one decimal year.
 }
 
 \section{Checks}{

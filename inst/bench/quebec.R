@@ -23,7 +23,7 @@ write_copies <- function(from, to, copies) {
   }
 }
 invisible(callr::r(write_copies, list(quebec_file(tables), plain, copies)))
-# Like the job itself, fread() starts in a new session. In one whose heap has grown it is faster.
+# Like the job itself, fread() starts in a new R process. Once the heap has grown it is faster.
 time_fread <- function(path) {
   read <- function() data.table::fread(path, nThread = 1, integer64 = "character")
   stats::median(replicate(3, system.time(read())[["elapsed"]]))
