@@ -91,6 +91,5 @@ check_census_again <- function(x, args, call) {
   if (identical(args$actions$audit, "error")) {
     raise_findings(census, stored_findings(census), rlang::env(args = args, call = call))
   }
-  attr(census, "settings")$former_plots <- was[["former_plots"]]
   census
 }

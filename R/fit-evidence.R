@@ -8,9 +8,9 @@ observe_census <- function(data, census) {
   doubts <- census_doubts(census)
   if (nrow(doubts) > 0) {
     # A finding about a plot's last visit belongs to the period that ends there.
-    period <- match_rows(doubts, data$periods, c("plot", "year"))
-    doubts$.end <- doubts$year
-    ending <- match_rows(doubts, data$periods, c("plot", ".end"))
+    periods <- data$periods
+    period <- match_plot_years(doubts$plot, doubts$year, periods$plot, periods$year)
+    ending <- match_plot_years(doubts$plot, doubts$year, periods$plot, periods$.end)
     data$doubts <- split(ifelse(is.na(period), ending, period), doubts$message)
   }
   data

@@ -89,12 +89,15 @@ split_populations <- function(data, members, spare = NULL) {
 }
 
 try_fit_block <- function(data, settings, lean) {
-  parents <- sum_by(data$intervals$at_risk, data$intervals$plot_id, max(data$periods$plot_id))
-  data$lean <- lean && sum(parents > 0) >= fewest_resampled_plots
+  if (lean) {
+    parents <- sum_by(data$intervals$at_risk, data$intervals$plot_id, max(data$periods$plot_id))
+    lean <- sum(parents > 0) >= fewest_resampled_plots
+  }
+  data$lean <- lean
   tryCatch(
     {
       block <- fit_block(data, settings, NULL)
-      if (data$lean) without_trees(block) else block
+      if (lean) without_trees(block) else block
     },
     error = function(error) simpleError(conditionMessage(error))
   )

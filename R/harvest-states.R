@@ -72,7 +72,7 @@ group_label <- function(classes, by_species, units) {
 # The matrices of a process are dense, so it is refused before they are made.
 check_policy_size <- function(grid, markets, call = caller_env()) {
   sizes <- lengths(grid$levels)
-  most <- c(getOption("standmatrix.limits"), size_limits)[["dense_classes"]]
+  most <- size_limit("dense_classes")
   if (prod(sizes) * markets > most) {
     fitting <- floor((most / markets)^(1 / length(sizes)) + 1e-9)
     abort(c(

@@ -1,10 +1,7 @@
 # The species of rules, limits and timber, which may be spelt otherwise than in the model.
 
 # The names of a model's groups and of their members.
-model_species <- function(model) {
-  members <- unlist(lapply(model$blocks, `[[`, "members"), use.names = FALSE)
-  unique(c(names(model$blocks), members[!is.na(members)]))
-}
+model_species <- function(model) unique(c(names(model$blocks), model_members(model)))
 
 # The model's group for each of `species`, which must be that group or its only member.
 model_groups <- function(model, species, arg, call) {

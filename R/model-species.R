@@ -26,10 +26,15 @@ block_of <- function(model, species, other = model[["other"]]) {
   block
 }
 
+# The species that make up the model's groups.
+model_members <- function(model) {
+  members <- unlist(lapply(model$blocks, `[[`, "members"), use.names = FALSE)
+  members[!is.na(members)]
+}
+
 # Names and FIA codes as the model spells them, where it has them.
 model_spelling <- function(model, species) {
-  members <- unlist(lapply(model$blocks, `[[`, "members"), use.names = FALSE)
-  known <- unique(c(members[!is.na(members)], names(model$blocks)))
+  known <- unique(c(model_members(model), names(model$blocks)))
   given <- unique(species)
   found <- known[resolve_species(given, known)][match(species, given)]
   ifelse(is.na(found), species, found)
@@ -43,8 +48,7 @@ note_strangers <- function(model, species, area) {
   }
   text <- "The model has no {.val {unique(species[strange])}}: counted as {.val {model$other}}."
   if (sum(area[strange]) > sum(area) / 5) {
-    known <- stats::na.omit(unlist(lapply(model$blocks, `[[`, "members"), use.names = FALSE))
-    hint <- "Check the spelling: the model has {list_some(known, 10)}."
+    hint <- "Check the spelling: the model has {list_some(model_members(model), 10)}."
     warn(c(text, i = paste("That is over a fifth of the stand.", hint)))
   } else {
     cli::cli_inform(text, class = "standmatrix_other")

@@ -32,16 +32,19 @@ initial_stands <- function(model, initial, indices = model_indices(model), arg =
   }
   if (inherits(initial, "census")) {
     initial <- common_threshold(initial, call)
-    visits <- census_visits(initial)
-    latest <- order(visits$plot, visits$year, method = "radix")
-    latest <- latest[!duplicated(visits$plot[latest], fromLast = TRUE)]
-    return(visit_stands(model, initial, visits[latest, , drop = FALSE], indices, call = call))
+    return(visit_stands(model, initial, latest_visits(initial), indices, call = call))
   }
   if (is.data.frame(initial) && !is.null(initial[["plot"]])) {
     return(table_stands(model, initial, arg, call))
   }
   stems <- matrix(stand_stems(model, initial, arg, call))
   new_starts(stems, covariates = if (is.data.frame(initial)) table_covariates(model, initial))
+}
+
+latest_visits <- function(census) {
+  visits <- census_visits(census)
+  sorted <- order(visits$plot, visits$year, method = "radix")
+  visits[sorted[!duplicated(visits$plot[sorted], fromLast = TRUE)], , drop = FALSE]
 }
 
 former_plots <- function(census) attr(census, "settings", exact = TRUE)$former_plots

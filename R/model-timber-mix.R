@@ -11,10 +11,7 @@ stand_mix <- function(model, initial) {
     }
   }
   if (inherits(initial, "census")) {
-    visits <- census_visits(initial)
-    latest <- order(visits$plot, visits$year, method = "radix")
-    latest <- latest[!duplicated(visits$plot[latest], fromLast = TRUE)]
-    trees <- visit_trees(model, initial, visits[latest, , drop = FALSE])
+    trees <- visit_trees(model, initial, latest_visits(initial))
     return(tree_mix(model, trees$species, trees$position, trees$weight))
   }
   table <- if (is.data.frame(initial)) in_metric(initial)

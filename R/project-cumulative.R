@@ -9,7 +9,7 @@ cumulative_harvest <- function(course, setup, report, threads, call) {
   }
   groups <- length(report$bounds) - 1
   size <- as.numeric(groups) * length(steps) * course$units
-  if (size > c(getOption("standmatrix.limits"), size_limits)[["output_rows"]]) {
+  if (size > size_limit("output_rows")) {
     cli::cli_inform(
       "There are too many steps to add up the harvest of the years that are not reported.",
       class = "standmatrix_left_out"

@@ -3,18 +3,17 @@
 # The pairs of successive visits that can be projected, with the stands at both ends.
 visit_pairs <- function(model, census, uncut, call) {
   census <- common_threshold(census, call)
-  visits <- census_visits(census)
+  needed <- model_covariates(model)
+  visits <- check_visit_columns(census, needed, call)
   visits <- visits[order(visits$plot, visits$year, method = "radix"), , drop = FALSE]
   from <- which(duplicated(visits$plot, fromLast = TRUE))
   intervals <- census_intervals(census)
-  visit <- match_rows(intervals, visits, c("plot", "year"))
+  visit <- match_plot_years(intervals$plot, intervals$year, visits$plot, visits$year)
   by_visit <- function(x) sum_by(x, visit, nrow(visits))[from]
   counts <- by_visit(rep(1, length(visit)))
   # Trees' own dates are more exact than the visits' labels.
   years <- ifelse(counts > 0, by_visit(intervals$years) / counts, diff(visits$year)[from])
   cut <- uncut & by_visit(intervals$fate == "harvested") > 0
-  needed <- model_covariates(model)
-  check_visit_columns(census, needed, call)
   lacking <- !cut & Reduce(`|`, lapply(visits[needed], function(x) is_gap(x[from])), FALSE)
   trees <- visit_trees(model, census, visits)
   list(

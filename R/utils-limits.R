@@ -18,8 +18,10 @@ size_limits <- c(classes = 1e5, dense_classes = 5000, states = 2000, output_rows
 #' @name standmatrix-limits
 NULL
 
+size_limit <- function(name) c(getOption("standmatrix.limits"), size_limits)[[name]]
+
 check_limit <- function(size, limit, remedy, call = caller_env()) {
-  most <- c(getOption("standmatrix.limits"), size_limits)[[limit]]
+  most <- size_limit(limit)
   if (size > most) {
     abort(c(
       "This needs {format_count(size)} {gsub('_', ' ', limit)}; the limit is {format_count(most)}.",
