@@ -2,9 +2,10 @@
 # not depend on the stand is evaluated here, arithmetic on it is handed over, and the rest is
 # tabulated. Nothing is trusted until it agrees with the rate itself.
 
-# The code of the term, or NULL. `table` is the rate's callback table.
-compile_rate <- function(rate, table, context, covariates) {
-  if (is.function(rate) && any(side_effects %in% all.names(body(rate)))) {
+# The code of the term, or NULL. `table` is the rate's callback table, and `steps` the number of
+# steps that will be taken, over all stands and runs.
+compile_rate <- function(rate, table, context, covariates, steps) {
+  if (!worth_compiling(rate, steps)) {
     return(NULL)
   }
   indices <- colnames(table$slopes)
@@ -20,7 +21,7 @@ compile_rate <- function(rate, table, context, covariates) {
   at_once <- function() do.call(rate, function_arguments(rate, probes[[1]]$data))
   by_tree <- is.function(rate) && length(attempt(at_once())) != length(context$dbh)
   checked <- function(phrase) {
-    code <- term_code(phrase, rate_scope(context$dbh, indices, covariates, by_tree))
+    code <- term_code(phrase, rate_scope(context$dbh, indices, covariates, by_tree, probes))
     found <- unlist(lapply(probes, function(probe) code_values(code, probe)))
     close <- abs(found - expected) <= 1e-7 * abs(expected) + 1e-10
     if (all(ifelse(is.finite(expected), close, !is.finite(found)) %in% TRUE)) code
@@ -30,11 +31,38 @@ compile_rate <- function(rate, table, context, covariates) {
     code <- opaque_call(function(data) rate_values(rate, data, context), variables)
     new_phrase(code, locals, baseenv())
   }
-  attempt(checked(rate_phrase(rate, table, context, locals))) %||% attempt(checked(whole()))
+  key <- if (inherits(rate, "gam")) {
+    rlang::hash(list(stats::coef(rate), expected, context$dbh, context$step, as.list(covariates)))
+  }
+  remembered(key, {
+    attempt(checked(rate_phrase(rate, table, context, locals))) %||% attempt(checked(whole()))
+  })
 }
 
-# A function that uses any of these is meant to run at every step.
-side_effects <- c("<<-", "assign", "warning", "message", "cat", "print", "browser")
+# Smooths are slow to tabulate, so the code of the last few is kept. Without a `key` nothing is.
+remembered <- local({
+  kept <- list()
+  function(key, code) {
+    if (is.null(key)) {
+      return(code)
+    }
+    if (!key %in% names(kept)) kept <<- c(utils::tail(kept, 23), stats::setNames(list(code), key))
+    kept[[key]]
+  }
+})
+
+worth_compiling <- function(rate, steps) {
+  if (is.function(rate)) {
+    # A function that uses any of these is meant to run at every step.
+    side_effects <- c("<<-", "assign", "warning", "message", "cat", "print", "browser")
+    return(!any(side_effects %in% all.names(body(rate))))
+  }
+  # A smooth such as s(dbh, basal_area) takes as long to tabulate as thousands of calls.
+  surface <- function(smooth) {
+    smooth$dim > 1 && is.null(smooth[["margin"]]) && any(smooth$term %in% stand_index_names)
+  }
+  steps >= 2000 || !inherits(rate, "gam") || !any(vapply(rate[["smooth"]], surface, logical(1)))
+}
 
 # A call of `evaluate` on a list of `variables`, which is not to be taken apart.
 opaque_call <- function(evaluate, variables) {
@@ -88,28 +116,32 @@ code_values <- function(code, probe) {
 }
 
 # What term_code() needs to read a rate of these classes under these covariates.
-rate_scope <- function(dbh, indices, covariates, by_tree) {
-  list(
+rate_scope <- function(dbh, indices, covariates, by_tree, probes) {
+  values <- function(phrase, ...) {
+    grid_values(phrase, list(if ("dbh" %in% phrase$uses) list(dbh = dbh), ...), by_tree)
+  }
+  tabulated <- function(phrase) {
+    index <- intersect(phrase$uses, indices)
+    sites <- distinct_rows(covariates[intersect(names(covariates), phrase$uses)])
+    if (length(index) == 0) {
+      known_code(values(phrase, sites$values), sites, length(dbh))
+    } else if (length(index) == 1) {
+      tabulated_code(function(...) values(phrase, ...), index, sites)
+    }
+  }
+  scope <- list(
     indices = indices, by_tree = by_tree, spend = step_budget(),
     # Taking diameter and covariates apart saves a feature for every class.
     splits = function(phrase) {
       any(phrase$uses %in% indices) || "dbh" %in% phrase$uses && length(phrase$uses) > 1
     },
     whole = function(phrase) {
-      index <- intersect(phrase$uses, indices)
-      if (length(index) > 1) {
-        return(NULL)
-      }
-      sites <- distinct_rows(covariates[intersect(names(covariates), phrase$uses)])
-      classes <- if ("dbh" %in% phrase$uses) list(dbh = dbh)
-      evaluate <- function(...) grid_values(phrase, list(classes, ...), by_tree)
-      if (length(index) == 0) {
-        known_code(evaluate(sites$values), sites, length(dbh))
-      } else {
-        tabulated_code(evaluate, index, sites)
-      }
+      predicted <- if (any(phrase$uses %in% indices)) prediction_phrase(phrase)
+      code <- if (!is.null(predicted)) term_code(predicted, scope)
+      code %||% tabulated(phrase) %||% composed_code(phrase, scope, values, probes)
     }
   )
+  scope
 }
 
 # The `count` distinct rows of a data frame as a list of `values`, and which of them each row is.
@@ -182,4 +214,32 @@ tabulated_code <- function(evaluate, index, sites) {
     code <- if (is.null(code)) own else call("ifelse", here, own, code)
   }
   code
+}
+
+# A call with one argument that varies between stands, as a curve in that argument, or two curves if
+# it is negative on some. `values` is that of rate_scope().
+composed_code <- function(phrase, scope, values, probes) {
+  parts <- lapply(as.list(phrase$code)[-1], new_phrase, phrase$locals, phrase$env)
+  varying <- which(vapply(parts, function(part) any(part$uses != "dbh"), logical(1)))
+  # R's arithmetic and a function of a bare index have been tried already.
+  untried <- length(varying) == 1 && is.null(parts[[varying]]$variable) &&
+    is.na(operation_name(called_function(phrase)))
+  inner <- if (untried) term_code(parts[[varying]], scope)
+  if (is.null(inner)) {
+    return(NULL)
+  }
+  code <- replace(phrase$code, varying + 1, list(quote(.argument)))
+  outer <- new_phrase(code, c(phrase$locals, variable_phrases(".argument")), phrase$env)
+  seen <- abs(unlist(lapply(probes, function(probe) code_values(inner, probe))))
+  usual <- stats::quantile(seen[is.finite(seen) & seen > 0], 0.9, names = FALSE)
+  if (is.na(usual) || !all(outer$uses %in% c("dbh", ".argument"))) {
+    return(NULL)
+  }
+  sides <- lapply(c(1, -1), function(sign) {
+    # Zero belongs to the positive side.
+    at <- function(x) values(outer, list(.argument = sign * pmax(x, (sign < 0) * 1e-300)))
+    curve <- tabulate_curve(at, c(usual = usual, most = 1e15 * usual), index = FALSE)
+    if (!is.null(curve)) call("curve", call("*", sign, inner), curve$knots, curve$pieces)
+  })
+  if (all(lengths(sides) > 0)) call("ifelse", call("<", inner, 0), sides[[2]], sides[[1]])
 }

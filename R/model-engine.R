@@ -17,8 +17,9 @@ model_classes <- function(model) {
 # `covariates` is a data frame or list; each row is one set of conditions, which C++ picks with
 # Model::conditions(). Where `callback` is TRUE, the engine must be run with one thread. Without
 # `compile`, which does not pay for a single step, rates written in R are always called there.
+# `steps` is the number that will be taken in all, if that is known.
 model_engine <- function(model, covariates = NULL, call = caller_env(),
-                         compile = !isFALSE(getOption("standmatrix.compile"))) {
+                         compile = !isFALSE(getOption("standmatrix.compile")), steps = Inf) {
   covariates <- covariate_table(model, covariates, call)
   features <- feature_store(nrow(covariates))
   blocks <- lapply(seq_along(model$blocks), function(s) {
@@ -26,7 +27,7 @@ model_engine <- function(model, covariates = NULL, call = caller_env(),
     tables <- lapply(rate_roles, function(role) {
       engine_table(
         block$tables[[role]], block_source(block, role, model$step, call), covariates, features,
-        compile
+        compile, steps
       )
     })
     list(
@@ -66,15 +67,16 @@ feature_store <- function(rows) {
 }
 
 # One table as RateTable reads it. `source` is evaluated only if the table needs its rate.
-engine_table <- function(table, source, covariates, features, compile) {
+engine_table <- function(table, source, covariates, features, compile, steps) {
   result <- c(table[c("intercept", "base", "scale", "power", "slopes", "feature_slopes")], list(
     link = match(table$link, rate_links) - 1L, capped = isTRUE(table$capped),
     terms = lapply(colnames(table$slopes), engine_term), features = integer(), callback = NULL
   ))
   if (table$callback) {
     own <- covariates[table$covariates]
-    code <- if (compile) compile_rate(source$rate, table, source$context, own)
+    code <- if (compile) compile_rate(source$rate, table, source$context, own, steps)
     if (is.null(code)) {
+      if (compile && is.finite(steps) && steps > 1e4) inform_called(source$context$role, steps)
       result$callback <- rate_callback(source$rate, source$context, colnames(table$slopes), own)
     } else {
       result$terms <- list(number_sources(code, features$add))
@@ -86,6 +88,13 @@ engine_table <- function(table, source, covariates, features, compile) {
     result$features <- vapply(seq_len(ncol(values)), function(j) features$add(values[, j]), 1L)
   }
   result
+}
+
+inform_called <- function(role, steps) {
+  cli::cli_inform(c(
+    "{.arg {role}} cannot be compiled, so R will work it out {format_count(steps)} times.",
+    i = "For a faster form, such as {.code te(x, y)} for {.code s(x, y)}, see {.help usher_model}."
+  ), class = "standmatrix_slow")
 }
 
 # The routes of all species, as rows of from, to and share; NULL if all have Usher's shape.

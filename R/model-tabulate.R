@@ -1,10 +1,12 @@
-# A function of one stand index as polynomial pieces, which CurvePoint in model/operations.h reads.
+# A function of one number, such as a stand index, as polynomial pieces, which CurvePoint in
+# model/operations.h reads.
 
 curve_degree <- 5
 
 # `at(x)` gives the value in each class for each of `x`, classes first. A piece is halved until a
-# polynomial fits it, so kinks and jumps are found too. NULL if that takes too many pieces.
-tabulate_curve <- function(at, range) {
+# polynomial fits it, so kinks and jumps are found too. NULL if that takes too many pieces. Unless
+# `x` is a stand `index`, its range is a guess, and neither end of it is taken lightly.
+tabulate_curve <- function(at, range, index = TRUE) {
   # More points than coefficients, so that the misfit shows.
   fractions <- (1 - cospi(seq(0, 1, length.out = curve_degree + 3))) / 2
   basis <- outer(fractions, 0:curve_degree, "^")
@@ -30,15 +32,17 @@ tabulate_curve <- function(at, range) {
       typical <- stats::median(abs(usual[is.finite(usual) & usual != 0]))
     }
     # No forest is found far beyond the usual range, where splines also lose their own precision.
-    tolerance <- rep(ifelse(lower > 5 * range[["usual"]], 1e-4, 3e-9), each = classes)
+    tolerance <- rep(ifelse(index & lower > 5 * range[["usual"]], 1e-4, 3e-9), each = classes)
     pieces <- solver %*% y
     misfit <- colSums(abs(basis %*% pieces - y))
     fits <- misfit <= tolerance * (colMeans(abs(y)) + max(typical / 10, 0, na.rm = TRUE))
     middle <- (lower + upper) / 2
-    narrowest <- rep(lower == 0 | middle <= lower | middle >= upper, each = classes)
+    narrowest <- rep(index & lower == 0 | middle <= lower | middle >= upper, each = classes)
     constant <- colSums(y != rep(y[1, ], each = nrow(y))) %in% 0
     level <- narrowest | constant | colSums(is.finite(y)) == 0
     pieces[, level] <- rbind(y[1, level], matrix(0, curve_degree, sum(level)))
+    # Further out still, a spline may be mere rounding error, which no halving would fit.
+    fits <- fits | rep(index & lower > 200 * range[["usual"]] & upper < 1.5 * lower, each = classes)
     kept <- colSums(matrix(level | fits %in% TRUE & is.finite(misfit), classes)) == classes
     done <- c(done, list(list(lower = lower[kept], pieces = pieces[, rep(kept, each = classes)])))
     upper <- c(middle[!kept], upper[!kept])

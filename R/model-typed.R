@@ -16,10 +16,15 @@
 #'
 #' @section Speed of functions and outside models:
 #' Before a projection, the arithmetic in a function, `lm`, `glm`, `nls` or `gam` is handed to the
-#' compiled step as it stands. Any other part that reads one stand index, such as a spline, is
-#' tabulated to about eight digits, and held level beyond 100,000 m²/ha. The result is checked
-#' against the original. A rate that cannot be treated so, such as a smooth of two stand indices, is
-#' called from R at every step, which is far slower and uses one thread.
+#' compiled step as it stands, as is a function's call of `predict(fit, data.frame(...))`.
+#' Interactions and tensor products are taken apart. Any other part that reads one number, such as a
+#' spline, is tabulated to about eight digits, and held level beyond 100,000 m²/ha. The result is
+#' checked against the original.
+#'
+#' A rate that cannot be treated so is called from R at every step, which is hundreds of times
+#' slower and uses one thread. Such is `s(basal_area, stems)` in a `gam`: write
+#' `te(basal_area, stems)`. `s(dbh, basal_area)` takes seconds to tabulate, once in a session, and
+#' `te()` is quicker there too.
 #' `options(standmatrix.compile = FALSE)` has all such rates called from R.
 #'
 #' @param breaks An increasing numeric vector of class limits in cm. Classes are closed on the left,

@@ -39,10 +39,10 @@ course_report <- function(course, by, traits, timber, call) {
   report
 }
 
-course_setup <- function(course, area, environment, seed, call) {
+course_setup <- function(course, area, environment, seed, runs, call) {
   simulation_setup(
     course$model, course$starts, max(course$steps), area, environment, course$harvest,
-    course$planting, course$covariates, seed, call
+    course$planting, course$covariates, seed, call, runs
   )
 }
 

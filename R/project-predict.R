@@ -200,18 +200,19 @@ predict.usher_model <- function(object, initial = NULL, years, harvest = NULL, c
   }
   report <- course_report(course, by, traits, timber, call)
   check_output_size(report, course$units)
-  setup <- course_setup(course, Inf, NULL, if (band$kind == "none") 0 else seed, call)
+  banded <- band$kind != "none"
+  setup <- course_setup(course, Inf, NULL, if (banded) seed else 0, if (banded) Inf else 1, call)
   effects <- course_effects(course, band$sources, calibrate, NULL, threads, call)
   plain <- with_chance(setup, course, character(), effects, call)
   values <- project_course(course, plain, report, threads, call)
   caution_projection(course, plain, report, values, threads, call)
-  if (band$kind != "none") {
+  if (banded) {
     setup <- with_chance(setup, course, band$sources, effects, call)
     values <- c(values, band_bounds(course, setup, report, band, threads, call))
     values <- values[paste0(rep(report$measures, each = 3), c("", "_lower", "_upper"))]
   }
   cumulative <- cumulative_harvest(course, plain, report, threads, call)
   result <- course_frame(course, report, course$labels, values, "usher_projection", cumulative)
-  if (band$kind != "none") attr(result, "band") <- paste0(100 * level, "% ", band$kind, " band")
+  if (banded) attr(result, "band") <- paste0(100 * level, "% ", band$kind, " band")
   with_units(result, initial, timber)
 }

@@ -5,9 +5,11 @@ environment_indices <- function(model, environment, call = caller_env()) {
   unique(unlist(lapply(models, model_indices)))
 }
 
-# What Simulation in project.cpp reads, and the `conditions` of its engines.
+# What Simulation in project.cpp reads, and the `conditions` of its engines. `runs` is how often
+# each stand will be run, if that is known.
 simulation_setup <- function(model, starts, steps, area, environment = NULL, harvest = NULL,
-                             planting = NULL, covariates = NULL, seed = NULL, call = caller_env()) {
+                             planting = NULL, covariates = NULL, seed = NULL, call = caller_env(),
+                             runs = Inf) {
   check_areas(area, ncol(starts$stems), call)
   kinds <- chance_kinds(environment, call)
   if (is.character(harvest)) harvest <- observed_cut(model, harvest, NULL, call)$shares
@@ -18,7 +20,8 @@ simulation_setup <- function(model, starts, steps, area, environment = NULL, har
     model, starts, steps, harvest, planting, covariates, setdiff(needed, names(weather)), call
   )
   engines <- if (is.null(weather)) {
-    lapply(models, model_engine, scenario$conditions, call)
+    work <- max(steps, 1) * ncol(starts$stems) * runs / length(models)
+    lapply(models, model_engine, scenario$conditions, call, steps = work)
   } else {
     lapply(seq_len(nrow(weather)), function(i) {
       model_engine(model, c(scenario$conditions, weather[i, , drop = FALSE]), call)

@@ -65,7 +65,7 @@ simulate.usher_model <- function(object, nsim = 1, seed = NULL, initial = NULL, 
   report <- course_report(course, by, traits, timber, call)
   check_output_size(report, as.numeric(nsim) * course$units)
   area <- stand_areas(area, course, sources, call)
-  setup <- course_setup(course, area, environment, seed, call)
+  setup <- course_setup(course, area, environment, seed, nsim, call)
   effects <- course_effects(course, sources, calibrate, environment, threads, call)
   setup <- with_chance(setup, course, sources, effects, call)
   if ("parameters" %in% sources) {

@@ -48,15 +48,20 @@ term_code <- function(phrase, scope) {
   code %||% scope$whole(phrase)
 }
 
-call_code <- function(phrase, scope) {
+# The function that a phrase calls; NULL if that is itself computed.
+called_function <- function(phrase) {
   head <- phrase$code[[1]]
-  fun <- if (is.name(head)) {
+  if (is.name(head)) {
     if (!as.character(head) %in% names(phrase$locals)) {
       get0(as.character(head), phrase$env, mode = "function")
     }
   } else if (is.function(head) || rlang::is_call(head, "::")) {
     eval(head, phrase$env)
   }
+}
+
+call_code <- function(phrase, scope) {
+  fun <- called_function(phrase)
   arguments <- as.list(phrase$code)[-1]
   if (identical(fun, `{`)) {
     return(statements_code(arguments, phrase$locals, phrase$env, scope))

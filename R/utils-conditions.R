@@ -66,6 +66,7 @@ message_causes <- c(
   other = "Species unknown to a model join its group of others.",
   units = "The unit that a column was read in.",
   mean_stand = "Several plots were averaged into one stand.",
+  slow = "A rate must be called from R at each of many steps.",
   rounded = "Years were rounded to whole steps, or diameters to class midpoints."
 )
 

@@ -64,6 +64,7 @@ Messages have classes too:\tabular{ll}{
    \code{standmatrix_other} \tab Species unknown to a model join its group of others. \cr
    \code{standmatrix_units} \tab The unit that a column was read in. \cr
    \code{standmatrix_mean_stand} \tab Several plots were averaged into one stand. \cr
+   \code{standmatrix_slow} \tab A rate must be called from R at each of many steps. \cr
    \code{standmatrix_rounded} \tab Years were rounded to whole steps, or diameters to class midpoints. \cr
 }
 }

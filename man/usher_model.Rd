@@ -76,10 +76,15 @@ converted to the step.
 \section{Speed of functions and outside models}{
 
 Before a projection, the arithmetic in a function, \code{lm}, \code{glm}, \code{nls} or \code{gam} is handed to the
-compiled step as it stands. Any other part that reads one stand index, such as a spline, is
-tabulated to about eight digits, and held level beyond 100,000 m²/ha. The result is checked
-against the original. A rate that cannot be treated so, such as a smooth of two stand indices, is
-called from R at every step, which is far slower and uses one thread.
+compiled step as it stands, as is a function's call of \code{predict(fit, data.frame(...))}.
+Interactions and tensor products are taken apart. Any other part that reads one number, such as a
+spline, is tabulated to about eight digits, and held level beyond 100,000 m²/ha. The result is
+checked against the original.
+
+A rate that cannot be treated so is called from R at every step, which is hundreds of times
+slower and uses one thread. Such is \code{s(basal_area, stems)} in a \code{gam}: write
+\code{te(basal_area, stems)}. \code{s(dbh, basal_area)} takes seconds to tabulate, once in a session, and
+\code{te()} is quicker there too.
 \code{options(standmatrix.compile = FALSE)} has all such rates called from R.
 }
 

@@ -2,12 +2,24 @@ compile_sites <- data.frame(
   rain = c(0.2, 1.4, 0.9, 0.2, 3), soil = c("clay", "sand", "clay", "peat", "sand")
 )
 
+compile_trees <- function(n = 400, env = parent.frame()) {
+  withr::local_seed(1, .local_envir = env)
+  trees <- data.frame(
+    dbh = runif(n, 10, 60), basal_area = runif(n, 0, 50), stems = runif(n, 0, 1200),
+    rain = runif(n, 0, 3), soil = sample(compile_sites$soil, n, TRUE), years = sample(4:6, n, TRUE),
+    died = rbinom(n, 1, 0.2)
+  )
+  trees$basal_area_larger <- trees$basal_area * runif(n)
+  trees$mean_dbh <- runif(n, 10, 40)
+  trees
+}
+
 # Compares the compiled rate with calls of R, on stands from nearly bare to crowded.
-expect_compiles <- function(rate, compiles = TRUE, role = "mortality") {
+expect_compiles <- function(rate, compiles = TRUE, role = "mortality", sites = compile_sites) {
   rates <- replace(list(growth = 0.5, mortality = 0.01), role, list(rate))
   model <- do.call(usher_model, c(list(seq(10, 60, 10)), rates))
-  fast <- model_engine(model, compile_sites)
-  slow <- model_engine(model, compile_sites, compile = FALSE)
+  fast <- model_engine(model, sites)
+  slow <- model_engine(model, sites, compile = FALSE)
   expect_identical(c(fast$callback, slow$callback), c(!compiles, TRUE))
   stands <- outer(c(200, 90, 40, 15, 4), c(0.002, 0.4, 1, 1.7, 3.1))
   rates_of <- function(engine) {
@@ -55,6 +67,15 @@ test_that("other functions of one index are tabulated, with their kinks and jump
   expect_equal(sapply(c(0, 300 - 1e-13, 300, 700, 1e12), at), c(0.01, 0.01, 0.02, 0.04, 0.04))
 })
 
+test_that("a function of several indices through one number is tabulated in that number", {
+  ramp <- stats::approxfun(c(100, 400, 900), c(0.01, 0.012, 0.05), rule = 2)
+  expect_compiles(function(stems, mean_dbh) ramp(stems * (mean_dbh / 25)^1.6))
+  expect_compiles(function(dbh, basal_area, stems) pgamma(basal_area * stems / 1e4, dbh / 20) / 9)
+  expect_compiles(function(basal_area, stems, rain) 0.2 + atan(rain * basal_area - stems / 30) / 9)
+  # The argument spans many powers of ten, and the function changes among the least of them.
+  expect_compiles(function(basal_area, stems) pgamma(basal_area^4 * stems^4 * 1e4, 0.5) / 9)
+})
+
 test_that("a function is known by what it is, not by its name", {
   exp <- function(x) x^2 / 1e4
   expect_compiles(function(basal_area) exp(basal_area))
@@ -69,13 +90,8 @@ test_that("what cannot be compiled is still called from R", {
 })
 
 test_that("regressions are compiled term by term", {
-  withr::local_seed(1)
-  n <- 400
-  trees <- data.frame(
-    dbh = runif(n, 10, 60), basal_area = runif(n, 0, 50), stems = runif(n, 0, 1200),
-    compile_sites[sample(5, n, TRUE), ], years = sample(4:6, n, TRUE), died = rbinom(n, 1, 0.2)
-  )
-  trees$growth <- rgamma(n, 20, 20 * exp(trees$basal_area / 50))
+  trees <- compile_trees()
+  trees$growth <- rgamma(nrow(trees), 20, 20 * exp(trees$basal_area / 50))
   expect_compiles(glm(died ~ log(dbh) + basal_area * stems + rain:stems, binomial, trees))
   expect_compiles(glm(
     died ~ poly(dbh, 2) + soil * splines::ns(basal_area, 2) + stems + offset(log(years)),
@@ -89,7 +105,62 @@ test_that("regressions are compiled term by term", {
     died ~ s(basal_area, k = 5, fx = TRUE) + te(dbh, stems, k = 3) + soil, binomial, trees
   )
   expect_compiles(smooth)
-  expect_compiles(mgcv::gam(died ~ te(basal_area, stems, k = 3), binomial, trees), FALSE)
+})
+
+test_that("interactions of indices and covariates are taken apart", {
+  trees <- compile_trees()
+  forms <- c(
+    died ~ poly(basal_area, 2) * splines::ns(stems, 3) * dbh,
+    died ~ scale(basal_area) * scale(stems) + soil:basal_area:mean_dbh,
+    died ~ cut(basal_area, c(-1, 9, 30, Inf)) * I(stems > 500) * log(dbh),
+    died ~ 0 + soil + poly(dbh, 2):poly(basal_area_larger, 2):sqrt(stems + 1)
+  )
+  for (form in forms) expect_compiles(glm(form, binomial, trees))
+  expect_compiles(glm(died ~ basal_area + stems, binomial("cauchit"), trees))
+  expect_compiles(glm(died ~ poly(basal_area, 2) * poly(rain, 2), binomial, trees), sites = trees)
+  skip_if_not_installed("mgcv")
+  forms <- c(
+    died ~ te(basal_area, stems, k = 3, fx = TRUE),
+    died ~ s(stems, k = 4, fx = TRUE) + ti(basal_area_larger, log(stems + 1), k = 3, fx = TRUE),
+    died ~ t2(basal_area, rain, dbh, k = 3, bs = "cr"),
+    died ~ te(rain, basal_area, k = 4, bs = c("tp", "ps"), by = factor(soil), fx = TRUE),
+    died ~ s(basal_area, by = rain, k = 4) + s(dbh, by = stems, k = 4)
+  )
+  for (form in forms) expect_compiles(mgcv::gam(form, binomial, trees), sites = trees)
+})
+
+test_that("a function that calls predict() is compiled with its regression", {
+  trees <- with(compile_trees(), data.frame(died, d = 10 * dbh, ba = basal_area, stems, soil))
+  fit <- glm(died ~ poly(d, 2) * ba + splines::ns(stems, 2):ba + soil, binomial, trees)
+  expect_compiles(function(dbh, basal_area, stems, soil) {
+    new <- data.frame(d = 10 * dbh, ba = basal_area, stems, soil)
+    1 - (1 - predict(fit, new, type = "response"))^(1 / 5)
+  })
+  expect_compiles(function(dbh, basal_area, stems) {
+    plogis(predict(fit, newdata = data.frame(d = dbh, ba = basal_area, stems, soil = "peat")))
+  })
+})
+
+test_that("a smooth is tabulated despite its rounding errors far from the data", {
+  skip_if_not_installed("mgcv")
+  trees <- compile_trees()
+  trees$died <- stats::rbinom(nrow(trees), 1, stats::plogis(2 * sin(trees$stems / 150)))
+  expect_compiles(mgcv::gam(died ~ s(stems), binomial, trees))
+  # Another gam must not be served the first one's table.
+  expect_compiles(mgcv::gam(died ~ s(stems, k = 5), binomial, trees))
+})
+
+test_that("a surface is called from R in a short job, and a long job says why it is slow", {
+  skip_if_not_installed("mgcv")
+  model_of <- function(form) {
+    usher_model(c(10, 30), growth = 0, mortality = mgcv::gam(form, binomial, compile_trees()))
+  }
+  surface <- model_of(died ~ s(dbh, basal_area, k = 8))
+  expect_true(model_engine(surface, steps = 100)$callback)
+  expect_false(model_engine(surface, steps = 1e5)$callback)
+  both <- model_of(died ~ s(stems, basal_area, k = 8))
+  expect_silent(model_engine(both, steps = 100))
+  expect_message(model_engine(both, steps = 1e5), "100,000 times", class = "standmatrix_slow")
 })
 
 test_that("a fitted formula that does not fit the table is compiled", {

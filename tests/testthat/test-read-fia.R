@@ -124,7 +124,7 @@ test_that("folders, zip archives and SQLite files give the same census", {
   skip_if(!nzchar(Sys.which("zip")))
   for (content in list(files, file)) {
     archive <- withr::local_tempfile(fileext = ".zip")
-    utils::zip(archive, content, "-q")
+    utils::zip(archive, content, "-q", zip = "zip")
     expect_equal(fia_intervals(archive), intervals)
   }
   writeBin(readBin(archive, "raw", 200), archive)

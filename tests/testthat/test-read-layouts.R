@@ -130,7 +130,7 @@ test_that("an empty plot column, doubled quotes and a zip archive are read", {
   expect_equal(outcome(census), outcome(rows[rows$plot == "P1", ]))
   skip_if(!nzchar(Sys.which("zip")))
   archive <- withr::local_tempfile(fileext = ".zip")
-  utils::zip(archive, path, "-q")
+  utils::zip(archive, path, "-q", zip = "zip")
   expect_equal(outcome(census_read(archive, quiet = TRUE)), outcome(census))
 })
 
