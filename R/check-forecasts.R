@@ -108,20 +108,15 @@ within_band <- function(rows) {
 
 # The prediction bands at the end of each pair, in the order of project_pairs().
 pair_bands <- function(model, pairs, trial, call) {
-  pick <- function(x) x[, pairs$from, drop = FALSE]
-  stands <- pairs$stands
-  visits <- stands$covariates[pairs$from, , drop = FALSE]
-  starts <- new_starts(
-    pick(stands$stems), seq_along(pairs$from), visits, lapply(stands$competitors, pick)
-  )
-  # Angle counts have no area, so theirs is that on which a typical tree is tallied.
-  area <- replace(visits$area, is.na(visits$area), 1 / stats::median(pairs$trees$weight))
+  starts <- pair_first_stands(pairs)
+  starts$plot <- seq_along(pairs$from)
+  starts$ground <- pair_ground(model, pairs)
   steps <- round(pairs$years / model$step, 8)
   reported <- sort(unique(c(0, floor(steps), ceiling(steps))))
   # Whether the model may be trusted this far is what the validation is about to measure.
   bands <- suppressMessages(suppressWarnings(classes = "standmatrix_extrapolated", stats::predict(
     model, structure(starts, class = "usher_starts"), reported * model$step,
-    by = trial$by, interval = "prediction", level = trial$level, area = area, seed = trial$seed,
+    by = trial$by, interval = "prediction", level = trial$level, seed = trial$seed,
     threads = trial$threads
   )))
   groups <- nrow(bands) / length(reported) / length(steps)

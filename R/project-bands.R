@@ -54,38 +54,6 @@ band_sources <- function(model, band, call) {
   sources
 }
 
-# The hectares on which each stand's trees are drawn.
-stand_areas <- function(area, course, sources, call) {
-  if (is.null(area) && inherits(course$initial, "census")) {
-    area <- plot_areas(course$initial, course$starts$covariates)
-  }
-  area <- in_plot_order(area %||% 1, course$starts, "area", call)
-  check_areas(area, ncol(course$starts$stems), call)
-  if ("trees" %in% sources) area else Inf
-}
-
-# One over a tree's weight. Where weights differ within a plot, their mean by basal area.
-plot_areas <- function(census, visits) {
-  live <- live_rows(census, visits)
-  rows <- live$row
-  size <- data.table::fcoalesce(census$dbh[rows]^2, 0)
-  weight <- census$weight[rows]
-  mean_area <- function(size) {
-    by_plot <- function(x) sum_by(x * size, live$visit, nrow(visits))
-    by_plot(weight) / by_plot(weight^2)
-  }
-  area <- mean_area(size)
-  if (isTRUE(stats::quantile(mean_area(1) / area, 0.25, na.rm = TRUE) < 0.5)) {
-    cli::cli_inform(c(
-      "Chance is drawn on one area for all sizes, but small trees were measured on less.
-       Remeasured plots will vary more than this shows, in stems above all.",
-      i = "A higher {.arg min_dbh} leaves the small trees out."
-    ), class = "standmatrix_left_out")
-  }
-  area <- data.table::fcoalesce(replace(area, !is.finite(area), NA), as.numeric(visits$area))
-  data.table::fcoalesce(area, stats::median(area, na.rm = TRUE), 1)
-}
-
 # The `law` of plots and what the stands' own `past` tells, where the run needs them.
 course_effects <- function(course, sources, calibrate, environment, threads, call) {
   model <- course$model
@@ -180,7 +148,7 @@ band_bounds <- function(course, setup, report, band, threads, call) {
     runs <- length(setup$engines)
     rule <- interval_rule(band$level, attr(setup$engines, "units")$count)
   } else {
-    setup$area <- stand_areas(band$area, course, band$sources, call)
+    setup[c("area", "grain")] <- stand_areas(band$area, course, band$sources, call)
     if ("parameters" %in% band$sources) {
       optional <- is.null(band$chance)
       setup$engines <- spread_engines(model, setup, runs, band$method, optional, threads, call)

@@ -19,7 +19,8 @@
 #' @inheritSection predict.usher_model Covariates
 #' @param nsim A whole number of simulations.
 #' @param area A positive number, or one for each plot: the stand's area in hectares. `Inf` leaves
-#'   out demographic chance, and `NULL` takes the areas of a census's plots.
+#'   out demographic chance, and `NULL` takes the areas of a census's plots. On nested plots and
+#'   angle counts, each size then has the area on which it was measured.
 #' @param environment Environmental chance from [chance_resample()], [chance_rates()],
 #'   [chance_shocks()] or [chance_residuals()], a list of different kinds, or `NULL` for none. With
 #'   one, the default of `chance` is `"trees"`.
@@ -64,8 +65,9 @@ simulate.usher_model <- function(object, nsim = 1, seed = NULL, initial = NULL, 
   )
   report <- course_report(course, by, traits, timber, call)
   check_output_size(report, as.numeric(nsim) * course$units)
-  area <- stand_areas(area, course, sources, call)
-  setup <- course_setup(course, area, environment, seed, nsim, call)
+  ground <- stand_areas(area, course, sources, call)
+  setup <- course_setup(course, ground$area, environment, seed, nsim, call)
+  setup$grain <- ground$grain
   effects <- course_effects(course, sources, calibrate, environment, threads, call)
   setup <- with_chance(setup, course, sources, effects, call)
   if ("parameters" %in% sources) {

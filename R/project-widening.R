@@ -2,7 +2,7 @@
 # miss the faults of a model that only build up over decades.
 
 # The plots' longest runs of uncut intervals, and of those the 2,000 longest: their `starts`, their
-# `years`, the plots' `area`, and the `change` in basal area.
+# `years`, the plots' `ground`, and the `change` in basal area.
 long_spans <- function(model, pairs) {
   from <- pairs$from
   run <- cumsum(c(TRUE, diff(from) != 1))
@@ -14,12 +14,10 @@ long_spans <- function(model, pairs) {
   trees <- pairs$trees
   sizes <- trees$weight * tree_basal_area(trees$dbh)
   visit <- replace(trees$visit, is.na(trees$position), NA)
-  by_visit <- function(x) sum_by(x, visit, length(pairs$stands$plot))
-  basal_area <- by_visit(sizes)
-  area <- (basal_area / by_visit(sizes * trees$weight))[first[kept]]
+  basal_area <- sum_by(sizes, visit, length(pairs$stands$plot))
   list(
     starts = pair_first_stands(list(from = first[kept], stands = pairs$stands)),
-    years = years[kept], area = data.table::fcoalesce(area, stats::median(area, na.rm = TRUE), 1),
+    years = years[kept], ground = pair_ground(model, pairs, first[kept]),
     change = sum_by(pair_changes(model, pairs, basal_area), run, max(run))[kept]
   )
 }
@@ -52,7 +50,9 @@ law_widening <- function(model, law, spans, threads, call) {
     return(1)
   }
   steps <- pmax(round(spans$years / model$step), 1)
-  setup <- simulation_setup(model, spans$starts, max(steps), spans$area, seed = 2, call = call)
+  ground <- spans$ground
+  setup <- simulation_setup(model, spans$starts, max(steps), ground$area, seed = 2, call = call)
+  setup$grain <- as.numeric(ground$grain)
   setup$independent <- TRUE
   setup$scenario$last_step <- steps
   report <- new_report(model, 0, "stand")

@@ -62,7 +62,8 @@ each group's increasing levels in m²/ha, starting with 0.}
 \item{min_basal_area}{A number: the least m²/ha that a cut may leave.}
 
 \item{area}{A positive number, or one for each plot: the stand's area in hectares. \code{Inf} leaves
-out demographic chance, and \code{NULL} takes the areas of a census's plots.}
+out demographic chance, and \code{NULL} takes the areas of a census's plots. On nested plots and
+angle counts, each size then has the area on which it was measured.}
 
 \item{environment}{Environmental chance from \code{\link[=chance_resample]{chance_resample()}}, \code{\link[=chance_rates]{chance_rates()}},
 \code{\link[=chance_shocks]{chance_shocks()}} or \code{\link[=chance_residuals]{chance_residuals()}}, a list of different kinds, or \code{NULL} for none. With

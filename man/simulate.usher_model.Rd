@@ -42,7 +42,8 @@
 the years to report. They must be multiples of the model's step.}
 
 \item{area}{A positive number, or one for each plot: the stand's area in hectares. \code{Inf} leaves
-out demographic chance, and \code{NULL} takes the areas of a census's plots.}
+out demographic chance, and \code{NULL} takes the areas of a census's plots. On nested plots and
+angle counts, each size then has the area on which it was measured.}
 
 \item{environment}{Environmental chance from \code{\link[=chance_resample]{chance_resample()}}, \code{\link[=chance_rates]{chance_rates()}},
 \code{\link[=chance_shocks]{chance_shocks()}} or \code{\link[=chance_residuals]{chance_residuals()}}, a list of different kinds, or \code{NULL} for none. With

@@ -27,12 +27,13 @@ struct Simulation {
         scenario(to_scenario(setup["scenario"])),
         environment(to_environment(setup)),
         areas(to_vector(setup["area"])),
+        grain(to_vector(setup["grain"])),
         seed(static_cast<std::uint64_t>(Rcpp::as<double>(setup["seed"]))),
         notes(work.threads()),
         simulators(work.threads()) {}
 
   standmatrix::Simulator& simulator(int worker) {
-    return build_once(simulators[worker], models, scenario, environment, areas, seed);
+    return build_once(simulators[worker], models, scenario, environment, areas, grain, seed);
   }
 
   // A thread's notes are written at every step, so they are kept away from its neighbour's.
@@ -53,6 +54,7 @@ struct Simulation {
   standmatrix::Scenario scenario;
   standmatrix::Environment environment;
   standmatrix::Vector areas;
+  standmatrix::Grain grain;
   std::uint64_t seed;
   std::vector<standmatrix::Notes> notes;
   std::vector<std::unique_ptr<standmatrix::Simulator>> simulators;

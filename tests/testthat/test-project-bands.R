@@ -143,12 +143,35 @@ test_that("results become tables", {
   expect_error(tidy(moments, level = 0.5), class = "standmatrix_error")
 })
 
-test_that("chance on nested plots comes with a word on the small trees, and on others without", {
-  visits <- census_visits(rhode_island)
-  expect_no_message(plot_areas(rhode_island, visits))
-  nested <- rhode_island
-  small <- which(nested$dbh < 15)
-  nested$dbh[small] <- 4
-  nested$weight[small] <- 12 * nested$weight[small]
-  expect_message(plot_areas(nested, visits), "small trees were measured on less")
+test_that("on nested plots, each size is drawn on the area where it was measured", {
+  # Saplings are measured on a tenth of each plot, and the plots differ in area.
+  trees <- expand.grid(tree = 1:25, plot = 1:2, year = c(2000, 2005))
+  trees$dbh <- ifelse(trees$tree <= 5, 5, 15)
+  trees$weight <- ifelse(trees$tree <= 5, 100, 10) * trees$plot
+  census <- as_census(
+    trees,
+    weight = "weight", min_dbh = 2, quiet = TRUE, actions = list(audit = "ignore")
+  )
+  model <- usher_model(c(0, 10, 20), upgrowth = 0.2, mortality = 0.1, ingrowth = 50)
+  runs <- simulate(model, 20000, 1, census, years = c(0, 1), area = NULL)
+  start <- runs[runs$year == 0, ]
+  expect_equal(range(start$stems / as.numeric(as.character(start$plot))), c(200, 500))
+  moving <- 0.9 * 0.2
+  staying <- 0.9 - moving
+  for (plot in 1:2) {
+    end <- runs[runs$year == 1 & runs$plot == plot, ]
+    small <- end$stems[end$class == 1]
+    large <- end$stems[end$class == 2]
+    expect_equal(mean(small), 500 * plot * staying + 50, tolerance = 0.01)
+    expect_equal(mean(large), plot * (200 * 0.9 + 500 * moving), tolerance = 0.01)
+    # Nine times the measured saplings stand on the rest of the plot, and grow in unforeseen.
+    counts <- c(
+      small = 5 * staying * (1 - staying) + 50 / (100 * plot),
+      large = 20 * 0.09 + 5 * moving * (1 - moving) + 45 * moving
+    )
+    expect_equal(var(small), (100 * plot)^2 * counts[["small"]], tolerance = 0.04)
+    expect_equal(var(large), (10 * plot)^2 * counts[["large"]], tolerance = 0.04)
+  }
+  cut <- simulate(model, 200, 1, census, 0:1, area = NULL, harvest = data.frame(share = 0.5))
+  expect_true(all(abs(cut$stems / 10 - round(cut$stems / 10)) < 1e-6))
 })

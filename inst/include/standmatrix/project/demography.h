@@ -23,11 +23,38 @@ inline double draw_rounded(double x, Stream& stream) {
   return stream.uniform() < x - below ? below + 1 : below;
 }
 
-// Whole trees on `area` hectares, with mean stems * area.
-inline void draw_counts(const ConstVectorRef& stems, double area, Stream& stream,
-                        VectorRef counts) {
-  for (Index i = 0; i < stems.size(); ++i) counts[i] = draw_rounded(stems[i] * area, stream);
-}
+// On nested plots, small trees are measured on a part of the area only. One measured tree of a
+// class then stands for its grain of trees, and they share one fate. No sizes mean a grain of 1.
+class Grain {
+ public:
+  explicit Grain(Vector sizes) : sizes_(std::move(sizes)) {}
+
+  double operator[](Index i) const { return sizes_.size() > 0 ? sizes_[i] : 1; }
+
+  double measured(Index i, double trees) const {
+    return sizes_.size() > 0 ? std::round(trees / sizes_[i]) : trees;
+  }
+
+  double rounded(Index i, double trees, Stream& stream) const {
+    return (*this)[i] * draw_rounded(trees / (*this)[i], stream);
+  }
+
+  double binomial(Index i, double trees, double chance, Stream& stream) const {
+    return (*this)[i] * stream.binomial(measured(i, trees), chance);
+  }
+
+  // The measured trees that enter class i + 1, when `moving` leave class i and `expected` were due
+  // to. Where the plot widens, others grow in from the ground on which nobody had looked for them.
+  double entering(Index i, double moving, double expected, Stream& stream) const {
+    if (i + 1 >= sizes_.size() || sizes_[i] == sizes_[i + 1]) return moving;
+    const double widening = sizes_[i] / sizes_[i + 1];
+    return widening > 1 ? moving + stream.poisson((widening - 1) * expected)
+                        : stream.binomial(moving, widening);
+  }
+
+ private:
+  Vector sizes_;
+};
 
 inline double mean_recruits(const Species& species, const Transition& rates,
                             const ConstVectorRef& trees) {
@@ -75,9 +102,10 @@ class TreeByTree {
 
 // The random counterpart of advance(), for whole trees on `area` hectares. `rates` are those of
 // the stand counts / area. `next` must not be `counts` itself. `tree_by_tree` changes only the
-// speed, and what a seed gives.
+// speed, and what a seed gives. A model with routes must have no grain.
 inline void draw_advance(const Model& model, const Transition& rates, const ConstVectorRef& counts,
-                         double area, Stream& stream, VectorRef next, bool tree_by_tree = false) {
+                         double area, const Grain& grain, Stream& stream, VectorRef next,
+                         bool tree_by_tree) {
   if (rates.routes != nullptr) {
     draw_routed(model, rates, counts, area, stream, next);
     return;
@@ -87,18 +115,20 @@ inline void draw_advance(const Model& model, const Transition& rates, const Cons
     const Index first = model.species[s].first;
     const Index size = model.species[s].size;
     try {
-      double arriving =
-          stream.poisson(mean_recruits(model.species[s], rates, counts) + rates.ingrowth[s] * area);
+      const double recruits =
+          mean_recruits(model.species[s], rates, counts) + rates.ingrowth[s] * area;
+      double arriving = stream.poisson(recruits / grain[first]);
       for (Index i = first; i < first + size; ++i) {
         if (counts[i] == 0) {
-          next[i] = std::exchange(arriving, 0);
+          next[i] = grain[i] * std::exchange(arriving, 0);
           continue;
         }
-        const Fates fates = tree_by_tree && counts[i] <= TreeByTree::kMostTrees
-                                ? few.draw(rates, i, counts[i], stream)
-                                : draw_fates(rates, i, counts[i], stream);
-        next[i] = counts[i] - fates.dying - fates.moving + arriving;
-        arriving = fates.moving;
+        const double trees = grain.measured(i, counts[i]);
+        const Fates fates = tree_by_tree && trees <= TreeByTree::kMostTrees
+                                ? few.draw(rates, i, trees, stream)
+                                : draw_fates(rates, i, trees, stream);
+        next[i] = grain[i] * (trees - fates.dying - fates.moving + arriving);
+        arriving = grain.entering(i, fates.moving, trees * rates.upgrowth[i], stream);
       }
     } catch (const std::domain_error& error) {
       throw std::domain_error("For \"" + model.species[s].name + "\": " + error.what());

@@ -32,12 +32,14 @@ struct Run {
 class Simulator {
  public:
   Simulator(const std::vector<Model>& models, const Scenario& scenario,
-            const Environment& environment, const Vector& areas, std::uint64_t seed)
+            const Environment& environment, const Vector& areas, const Grain& grain,
+            std::uint64_t seed)
       : models_(models),
         scenario_(scenario),
         environment_(environment),
         law_(environment.law),
         areas_(areas),
+        grain_(grain),
         seed_(seed),
         clamped_(Matrix::Zero(models[0].species_count(), kRoleCount)) {
     steppers_.reserve(models.size());
@@ -63,7 +65,9 @@ class Simulator {
     turn_to(start);
     const Index draw = simulation % static_cast<Index>(models_.size());
     SimulatedStand stand{scenario_.stems.col(start), Weather(draw)};
-    if (whole_trees_) draw_counts(scenario_.stems.col(start), area_, demography, stand.trees);
+    for (Index i = 0; i < stand.trees.size(); ++i) {
+      stand.trees[i] = on_area(i, stand.trees[i], demography);
+    }
     if (law_.active()) {
       stand.weather.fortune.begin(law_,
                                   {seed_, shared_item(start, simulation), item(start, simulation)},
@@ -93,8 +97,8 @@ class Simulator {
       if (trees[i] == 0 && harvest.stems(i, event) == 0) continue;
       double share = harvest.shares(i, event);
       if (gathered) share = law_.cutting.gathered(share, struck, severity);
-      double asked = whole_trees_ ? demography.binomial(trees[i], share) : share * trees[i];
-      asked += on_area(harvest.stems(i, event), demography);
+      double asked = share_of(i, trees[i], share, demography);
+      asked += on_area(i, harvest.stems(i, event), demography);
       standing_[i] -= notes.grant(i, asked, trees[i], area_);
     }
     return standing_;
@@ -105,9 +109,7 @@ class Simulator {
     const Schedule& harvest = scenario_.harvest;
     const Index event = harvest.damage.size() > 0 ? harvest.event(step) : -1;
     for (Index i = 0; event >= 0 && i < standing_.size(); ++i) {
-      const double share = harvest.damage(i, event);
-      standing_[i] -=
-          whole_trees_ ? demography.binomial(standing_[i], share) : share * standing_[i];
+      standing_[i] -= share_of(i, standing_[i], harvest.damage(i, event), demography);
     }
     return standing_;
   }
@@ -142,7 +144,8 @@ class Simulator {
   void settle(const Vector& standing, const Transition& rates, SimulatedStand& stand,
               Stream& demography, Notes& notes) const {
     if (whole_trees_) {
-      draw_advance(model(), rates, standing, area_, demography, stand.trees, law_.period > 0);
+      draw_advance(model(), rates, standing, area_, grain_, demography, stand.trees,
+                   law_.period > 0);
     } else {
       advance(model(), rates, standing, stand.trees);
     }
@@ -199,13 +202,18 @@ class Simulator {
     return environment_.independent ? item(start, simulation) : simulation;
   }
 
-  double on_area(double stems, Stream& demography) const {
-    return whole_trees_ ? draw_rounded(stems * area_, demography) : stems;
+  double on_area(Index cls, double stems, Stream& demography) const {
+    return whole_trees_ ? grain_.rounded(cls, stems * area_, demography) : stems;
+  }
+
+  double share_of(Index cls, double trees, double share, Stream& demography) const {
+    return whole_trees_ ? std::min(grain_.binomial(cls, trees, share, demography), trees)
+                        : share * trees;
   }
 
   void add(const ConstVectorRef& stems, Vector& trees, Stream& demography, Notes& notes) const {
     for (Index i = 0; i < trees.size(); ++i) {
-      trees[i] += on_area(stems[i], demography);
+      trees[i] += on_area(i, stems[i], demography);
       if (trees[i] < 0) {
         trees[i] = 0;
         ++notes.floors;
@@ -218,6 +226,7 @@ class Simulator {
   const Environment& environment_;
   const PlotLaw& law_;
   const Vector& areas_;
+  const Grain& grain_;
   std::uint64_t seed_;
   double toll_ = 0;  // the share of the trees that disturbances take in a step, on average
   Matrix clamped_;
