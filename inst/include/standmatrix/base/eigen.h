@@ -7,6 +7,5 @@
 
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
-#include <Eigen/SparseCore>
 
 #endif  // STANDMATRIX_BASE_EIGEN_H_
