@@ -8,6 +8,14 @@ compile_rate <- function(rate, table, context, covariates, steps) {
   if (!worth_compiling(rate, steps)) {
     return(NULL)
   }
+  # A rate that draws random numbers must be asked afresh at every step.
+  withr::local_seed(1)
+  before <- globalenv()$.Random.seed
+  code <- checked_code(rate, table, context, covariates)
+  if (identical(before, globalenv()$.Random.seed)) code
+}
+
+checked_code <- function(rate, table, context, covariates) {
   indices <- colnames(table$slopes)
   variables <- c("dbh", indices, names(covariates))
   attempt <- function(code) {
@@ -31,42 +39,38 @@ compile_rate <- function(rate, table, context, covariates, steps) {
     code <- opaque_call(function(data) rate_values(rate, data, context), variables)
     new_phrase(code, locals, baseenv())
   }
-  key <- if (inherits(rate, "gam")) {
-    rlang::hash(list(stats::coef(rate), expected, context$dbh, context$step, as.list(covariates)))
-  }
-  remembered(key, {
-    attempt(checked(rate_phrase(rate, table, context, locals))) %||% attempt(checked(whole()))
-  })
+  attempt(checked(rate_phrase(rate, table, context, locals))) %||% attempt(checked(whole()))
 }
 
-# Smooths are slow to tabulate, so the code of the last few is kept. Without a `key` nothing is.
-remembered <- local({
-  kept <- list()
-  function(key, code) {
-    if (is.null(key)) {
-      return(code)
-    }
-    if (!key %in% names(kept)) kept <<- c(utils::tail(kept, 23), stats::setNames(list(code), key))
-    kept[[key]]
-  }
-})
+# A function that uses any of these is meant to run at every step.
+side_effects <- c(
+  "<<-", "assign", "warning", "message", "cat", "print", "browser", "runif", "rnorm", "rbinom",
+  "rpois", "sample"
+)
 
 worth_compiling <- function(rate, steps) {
+  fits <- list(rate)
   if (is.function(rate)) {
-    # A function that uses any of these is meant to run at every step.
-    side_effects <- c("<<-", "assign", "warning", "message", "cat", "print", "browser")
-    return(!any(side_effects %in% all.names(body(rate))))
+    if (any(side_effects %in% all.names(body(rate)))) {
+      return(FALSE)
+    }
+    named <- setdiff(all.vars(body(rate)), names(formals(rate)))
+    fits <- lapply(named, function(name) {
+      tryCatch(get0(name, environment(rate)), error = function(error) NULL)
+    })
   }
   # A smooth such as s(dbh, basal_area) takes as long to tabulate as thousands of calls.
+  smooths <- do.call(c, lapply(Filter(function(fit) inherits(fit, "gam"), fits), `[[`, "smooth"))
   surface <- function(smooth) {
-    smooth$dim > 1 && is.null(smooth[["margin"]]) && any(smooth$term %in% stand_index_names)
+    is.null(smooth[["margin"]]) && smooth$dim > 1 && (is.function(rate) || "dbh" %in% smooth$term)
   }
-  steps >= 2000 || !inherits(rate, "gam") || !any(vapply(rate[["smooth"]], surface, logical(1)))
+  steps >= 2000 || !any(vapply(smooths, surface, logical(1)))
 }
 
-# A call of `evaluate` on a list of `variables`, which is not to be taken apart.
-opaque_call <- function(evaluate, variables) {
-  fun <- structure(function(...) evaluate(list(...)), class = "opaque_term")
+# A call of `evaluate` on a list of `variables`, which is not to be taken apart. If it is `smooth`,
+# nothing can hide between the points at which it is tabulated.
+opaque_call <- function(evaluate, variables, smooth = FALSE) {
+  fun <- structure(function(...) evaluate(list(...)), class = "opaque_term", smooth = smooth)
   as.call(c(fun, lapply(stats::setNames(nm = variables), as.name)))
 }
 
@@ -124,9 +128,11 @@ rate_scope <- function(dbh, indices, covariates, by_tree, probes) {
     index <- intersect(phrase$uses, indices)
     sites <- distinct_rows(covariates[intersect(names(covariates), phrase$uses)])
     if (length(index) == 0) {
-      known_code(values(phrase, sites$values), sites, length(dbh))
+      known_code(values(phrase, sites$values), sites, length(dbh), "dbh" %in% phrase$uses)
     } else if (length(index) == 1) {
-      tabulated_code(function(...) values(phrase, ...), index, sites)
+      bare <- all(lengths(lapply(phrase$locals, `[[`, "variable")) > 0)
+      smooth <- bare && is.call(phrase$code) && isTRUE(attr(phrase$code[[1]], "smooth"))
+      tabulated_code(function(...) values(phrase, ...), index, sites, smooth)
     }
   }
   scope <- list(
@@ -186,8 +192,9 @@ mixes_rows <- function(phrase) {
 }
 
 # Numbers, or features if they differ between the rows of the covariates.
-known_code <- function(values, sites, classes) {
-  if (!(length(values) / sites$count) %in% c(1, classes)) {
+# One number for all classes, `by_class`, may be a max() that was written for one tree.
+known_code <- function(values, sites, classes, by_class) {
+  if (!(length(values) / sites$count) %in% c(if (!by_class) 1, classes)) {
     return(NULL)
   }
   if (sites$count == 1) {
@@ -197,7 +204,7 @@ known_code <- function(values, sites, classes) {
 }
 
 # A curve in one index. Where covariates take a few values, there is a curve for each.
-tabulated_code <- function(evaluate, index, sites) {
+tabulated_code <- function(evaluate, index, sites, smooth) {
   if (sites$count > 12) {
     return(NULL)
   }
@@ -205,7 +212,7 @@ tabulated_code <- function(evaluate, index, sites) {
   for (k in seq_len(sites$count)) {
     site <- lapply(sites$values, `[`, k)
     at <- function(x) evaluate(stats::setNames(list(x), index), site)
-    curve <- tabulate_curve(at, index_range(index))
+    curve <- tabulate_curve(at, index_range(index), smooth = smooth)
     if (is.null(curve)) {
       return(NULL)
     }

@@ -18,8 +18,9 @@ rate_phrase <- function(rate, table, context, locals) {
 
 takes_apart <- function(fit) inherits(fit, c("lm", "nls")) && !inherits(fit, "gnm")
 
-# The predictions of `fit`, on the scale of the `response` or of the link.
-regression_phrase <- function(fit, locals, response = TRUE) {
+# The predictions of `fit`, on the scale of the `response` or of the link, less the smooths that
+# `exclude` names.
+regression_phrase <- function(fit, locals, response = TRUE, exclude = NULL) {
   form <- stats::formula(fit)
   if (inherits(fit, "nls")) {
     return(new_phrase(form[[3]], locals, fit$m$getEnv()))
@@ -27,7 +28,7 @@ regression_phrase <- function(fit, locals, response = TRUE) {
   terms <- stats::delete.response(fit[["pterms"]] %||% stats::terms(fit))
   parts <- c(
     linear_parts(terms, stats::coef(fit), fit$xlevels, fit$contrasts, locals, fit),
-    lapply(fit[["smooth"]], smooth_part, fit, locals),
+    lapply(Filter(function(x) !x$label %in% exclude, fit[["smooth"]]), smooth_part, fit, locals),
     as.list(attr(terms, "variables"))[attr(terms, "offset") + 1],
     # mgcv leaves an offset that was given as an argument out of its predictions.
     if (!inherits(fit, "gam")) stats::getCall(fit)$offset
@@ -69,21 +70,25 @@ inverse_link <- function(eta, link, other) {
 # A call of predict() on a regression and a data frame written in place, as that regression's own
 # phrase. NULL for any other phrase.
 prediction_phrase <- function(phrase) {
-  if (!rlang::is_call(phrase$code) || !identical(called_function(phrase), stats::predict)) {
+  methods <- c(stats::predict, stats::predict.lm, stats::predict.glm)
+  fun <- if (is.call(phrase$code)) called_function(phrase)
+  if (!any(vapply(methods, identical, logical(1), fun))) {
     return(NULL)
   }
-  call <- match.call(function(object, newdata, type, ...) NULL, phrase$code)
+  call <- match.call(function(object, newdata, ...) NULL, phrase$code)
   parts <- lapply(as.list(call)[-1], new_phrase, phrase$locals, phrase$env)
   frame <- parts$newdata
-  plain <- all(names(parts) %in% c("object", "newdata", "type")) && rlang::is_call(frame$code) &&
-    length(c(parts$object$uses, parts$type$uses)) == 0
+  parts$newdata <- NULL
+  plain <- all(names(parts) %in% c("object", "type", "exclude")) &&
+    length(unlist(lapply(parts, `[[`, "uses"))) == 0
   if (!plain || !rlang::is_call(frame$code, c("data.frame", "list", "tibble"))) {
     return(NULL)
   }
-  fit <- phrase_value(parts$object, list())
-  type <- if (is.null(parts$type)) "link" else phrase_value(parts$type, list())
+  given <- lapply(parts, phrase_value, list())
+  type <- given$type %||% "link"
   columns <- rlang::exprs_auto_name(as.list(frame$code)[-1])
-  if (takes_apart(fit) && type %in% c("link", "response")) {
-    regression_phrase(fit, lapply(columns, new_phrase, frame$locals, frame$env), type == "response")
+  if (takes_apart(given$object) && type %in% c("link", "response")) {
+    locals <- lapply(columns, new_phrase, frame$locals, frame$env)
+    regression_phrase(given$object, locals, type == "response", given$exclude)
   }
 }

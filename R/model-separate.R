@@ -19,7 +19,8 @@ separated_code <- function(inputs, evaluate, basis, locals, env, fixed = list())
       }, own$columns, own$points)))
     }
   }
-  inputs_call(free, locals, env, function(values, size) {
+  smooth <- isTRUE(attr(evaluate, "smooth")) && all(vapply(free, is.name, logical(1)))
+  inputs_call(free, locals, env, smooth = smooth, function(values, size) {
     evaluate(c(values, lapply(fixed, repeat_rows, size))[names(inputs)], size)
   })
 }
@@ -29,12 +30,12 @@ repeat_rows <- function(x, size) {
 }
 
 # A call of `evaluate` on the values of `inputs`, and their number of rows.
-inputs_call <- function(inputs, locals, env, evaluate) {
+inputs_call <- function(inputs, locals, env, evaluate, smooth = FALSE) {
   force(evaluate)
   opaque_call(function(data) {
     size <- max(1L, lengths(data))
     evaluate(lapply(inputs, eval, lapply(data, rep, length.out = size), env), size)
-  }, intersect(names(locals), all.vars(as.expression(inputs))))
+  }, intersect(names(locals), all.vars(as.expression(inputs))), smooth)
 }
 
 # The basis of a variable of a formula, of which `example` is one row.
@@ -65,7 +66,8 @@ margin_basis <- function(margin, code, seen, locals, env) {
   inverse <- solve(design[pivots, , drop = FALSE])
   list(
     columns = lapply(each, function(k) {
-      inputs_call(list(code), locals, env, function(x, size) columns_at(x[[1]]) %*% inverse[, k])
+      column <- function(x, size) columns_at(x[[1]]) %*% inverse[, k]
+      inputs_call(list(code), locals, env, column, smooth = is.name(code))
     }),
     points = as.list(seen[pivots])
   )
@@ -75,6 +77,9 @@ margin_basis <- function(margin, code, seen, locals, env) {
 # term with a factor or a basis is left to the model matrix, in which `fit` says where it lies.
 linear_parts <- function(terms, coefficients, levels, contrasts, locals, fit) {
   coefficients[is.na(coefficients)] <- 0
+  if (length(attr(terms, "term.labels")) == 0) {
+    return(list(sum(coefficients[seq_len(attr(terms, "intercept"))])))
+  }
   frame <- fit[["template"]] %||% stats::model.frame(fit)
   labels <- rownames(attr(terms, "factors"))
   # The frame of a gam knows how its bases were made, even where its parametric terms do not.
@@ -125,10 +130,32 @@ smooth_part <- function(smooth, fit, locals) {
     }
     smooth$by <- "NA"
   }
-  evaluate <- function(values, size) drop(mgcv::PredictMat(smooth, list2DF(values)) %*% slopes)
+  own <- rlang::hash(list(smooth, slopes))
+  evaluate <- structure(smooth = TRUE, function(values, size) {
+    remembered(list(own, values), drop(mgcv::PredictMat(smooth, list2DF(values)) %*% slopes))
+  })
   basis <- function(name) {
     margin <- Find(function(margin) identical(margin$term, name), smooth[["margin"]])
     if (!is.null(margin)) margin_basis(margin, inputs[[name]], fit$model[[name]], locals, env)
   }
   call("*", multiplier, separated_code(inputs, evaluate, basis, locals, env))
 }
+
+# Smooths are slow to work out, and each projection tabulates them at the same points. So values are
+# kept by their `inputs`, up to about 40 MB.
+remembered <- local({
+  kept <- new.env(parent = emptyenv())
+  size <- 0
+  function(inputs, value) {
+    key <- rlang::hash(inputs)
+    if (is.null(kept[[key]])) {
+      if (size > 5e6) {
+        kept <<- new.env(parent = emptyenv())
+        size <<- 0
+      }
+      kept[[key]] <- unname(value)
+      size <<- size + length(value) + 100
+    }
+    kept[[key]]
+  }
+})

@@ -19,7 +19,8 @@
 #' compiled step as it stands, as is a function's call of `predict(fit, data.frame(...))`.
 #' Interactions and tensor products are taken apart. Any other part that reads one number, such as a
 #' spline, is tabulated to about eight digits, and held level beyond 100,000 m²/ha. The result is
-#' checked against the original.
+#' checked against the original, though a band of a lookup table that is narrower than 0.125 m²/ha
+#' or 8 stems/ha can be missed. A function that draws random numbers is never compiled.
 #'
 #' A rate that cannot be treated so is called from R at every step, which is hundreds of times
 #' slower and uses one thread. Such is `s(basal_area, stems)` in a `gam`: write

@@ -1,7 +1,7 @@
 # The ground on which the trees of a simulated stand are drawn.
 
-# The `area` of each stand in hectares, and the `grain`: for each class, how many trees on that area
-# one measured tree stands for. It is empty unless small trees were measured on less ground.
+# The `area` of each stand in hectares, and the `grain`: the trees on that area that one measured
+# tree stands for, as classes by stands. It is empty unless trees of one plot differ in weight.
 stand_areas <- function(area, course, sources, call) {
   starts <- course$starts
   ground <- if (is.null(area)) starts[["ground"]]
@@ -12,8 +12,10 @@ stand_areas <- function(area, course, sources, call) {
   area <- in_plot_order(ground$area %||% area %||% 1, starts, "area", call)
   check_areas(area, ncol(starts$stems), call)
   if (!"trees" %in% sources) area <- Inf
-  list(area = area, grain = as.numeric(ground$grain))
+  list(area = area, grain = ground$grain %||% no_grain)
 }
+
+no_grain <- matrix(0, 0, 0)
 
 # The ground of the first visits of `pairs`, or of those that are `kept`.
 pair_ground <- function(model, pairs, kept = pairs$from) {
@@ -24,41 +26,66 @@ pair_ground <- function(model, pairs, kept = pairs$from) {
 
 # As stand_areas(), from the weights of the `trees` of visit_trees().
 measured_ground <- function(model, trees, visits) {
-  trees <- lapply(trees, `[`, which(!is.na(trees$visit) & trees$dbh > 0 & trees$weight > 0))
+  used <- !is.na(trees$visit) & !is.na(trees$position) & trees$dbh > 0 & trees$weight > 0
+  trees <- lapply(trees, `[`, which(used))
   by_visit <- function(x) sum_by(x, trees$visit, nrow(visits))
-  grain <- if (!has_routes(model)) class_grain(model, trees, nrow(visits))
-  weight <- trees$weight / (grain$trees %||% 1)
-  # What still differs within a plot is averaged by basal area.
+  # Where weights differ within a plot, this is their mean by basal area.
   size <- trees$weight * trees$dbh^2
-  area <- by_visit(size) / by_visit(size * weight)
-  area <- replace(area, !is.finite(area), NA)
-  if (is.null(grain)) area <- data.table::fcoalesce(area, as.numeric(visits$area))
+  area <- by_visit(size) / by_visit(size * trees$weight)
+  nested <- any(abs(trees$weight * area[trees$visit] - 1) > 0.01)
+  if (nested && !has_routes(model)) {
+    return(list(area = rep(1, nrow(visits)), grain = class_weights(model, trees, nrow(visits))))
+  }
+  if (nested) {
+    cli::cli_inform(c(
+      "A general matrix draws chance on one area for all sizes, but small trees were measured on
+       less. Remeasured plots will vary more than this shows, in stems above all.",
+      i = "A higher {.arg min_dbh} leaves the small trees out."
+    ), class = "standmatrix_left_out")
+  }
+  area <- data.table::fcoalesce(replace(area, !is.finite(area), NA), as.numeric(visits$area))
   area <- data.table::fcoalesce(area, stats::median(area, na.rm = TRUE), 1)
-  list(area = area, grain = grain$classes)
+  list(area = area, grain = no_grain)
 }
 
-# Splits the weights into a factor for each plot and one for each size, by least squares on their
-# logs. Gives the second, for the `classes` and the `trees`; NULL if sizes hardly differ in it.
-class_grain <- function(model, trees, plots) {
+# The weight of a tree, as classes by plots: the mean of the trees that are there. For an empty
+# class it is that of the plot's nearest size, times the usual ratio between the two sizes.
+class_weights <- function(model, trees, plots) {
   classes <- model_classes(model)
   limits <- sort(unique(classes$lower))
-  cell <- pmax(findInterval(trees$dbh, limits), 1)
-  counts <- tabulate(cell, length(limits))
-  in_plot <- tabulate(trees$visit, plots)[trees$visit]
-  by_size <- numeric(length(limits))
+  size <- pmax(findInterval(trees$dbh, limits), 1)
+  seen <- sort(unique(size))
+  size <- match(size, seen)
+  mean_by <- function(x, row, rows) {
+    sum_by(x, row, rows, trees$visit, plots) / sum_by(x * 0 + 1, row, rows, trees$visit, plots)
+  }
+  logs <- mean_by(log(trees$weight), size, length(seen))
+  usual <- size_effects(logs)
+  own <- fill_columns(logs - usual)
+  own[is.na(own)] <- stats::median(own, na.rm = TRUE)
+  nearest <- pmax(findInterval(classes$dbh, limits[seen]), 1)
+  weights <- mean_by(trees$weight, trees$position, nrow(classes))
+  empty <- is.na(weights)
+  replace(weights, empty, exp(usual + own)[nearest, , drop = FALSE][empty])
+}
+
+# The row effects of a table with gaps that is taken to be a row's effect plus a column's.
+size_effects <- function(table) {
+  effects <- numeric(nrow(table))
   for (round in 1:200) {
-    left <- log(trees$weight) - by_size[cell]
-    left <- left - sum_by(left, trees$visit, plots)[trees$visit] / in_plot
-    change <- sum_by(left, cell, length(limits)) / pmax(counts, 1)
-    by_size <- by_size + change
-    if (max(abs(change)) < 1e-11) break
+    left <- table - effects
+    change <- rowMeans(left - rep(colMeans(left, na.rm = TRUE), each = nrow(left)), na.rm = TRUE)
+    effects <- effects + change
+    if (max(abs(change)) < 1e-10) break
   }
-  seen <- which(counts > 0)
-  if (length(seen) < 2 || diff(range(by_size[seen])) < log(1.2)) {
-    return(NULL)
-  }
-  by_size <- by_size - min(by_size[seen])
-  # A class without trees is taken to be measured as the next size below it that has some.
-  nearest <- seen[pmax(findInterval(classes$dbh, limits[seen]), 1)]
-  list(classes = exp(by_size[nearest]), trees = exp(by_size[cell]))
+  effects
+}
+
+# Fills each gap from the row before it, or failing that from the row after.
+fill_columns <- function(table) {
+  rows <- seq_len(nrow(table))
+  fill <- function(to, from) ifelse(is.na(table[to, ]), table[from, ], table[to, ])
+  for (row in rows[-1]) table[row, ] <- fill(row, row - 1)
+  for (row in rev(rows)[-1]) table[row, ] <- fill(row, row + 1)
+  table
 }

@@ -32,7 +32,7 @@ simulation_setup <- function(model, starts, steps, area, environment = NULL, har
     cumulative = cumsum(kinds$resample$probability), rates = rate_noise(kinds$rates),
     shocks = shock_noise(kinds$shocks, nrow(starts$stems), call), seed = resolve_seed(seed, call),
     law = core_law(kinds$effects$law, model$step), places = matrix(0, 3, 0), independent = FALSE,
-    grain = numeric(), conditions = scenario$conditions
+    grain = no_grain, conditions = scenario$conditions
   )
   place_stands(setup, starts, kinds$effects$law, call)
 }

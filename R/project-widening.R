@@ -52,7 +52,7 @@ law_widening <- function(model, law, spans, threads, call) {
   steps <- pmax(round(spans$years / model$step), 1)
   ground <- spans$ground
   setup <- simulation_setup(model, spans$starts, max(steps), ground$area, seed = 2, call = call)
-  setup$grain <- as.numeric(ground$grain)
+  setup$grain <- ground$grain
   setup$independent <- TRUE
   setup$scenario$last_step <- steps
   report <- new_report(model, 0, "stand")

@@ -27,13 +27,17 @@ struct Simulation {
         scenario(to_scenario(setup["scenario"])),
         environment(to_environment(setup)),
         areas(to_vector(setup["area"])),
-        grain(to_vector(setup["grain"])),
+        grains(to_matrix(setup["grain"])),
         seed(static_cast<std::uint64_t>(Rcpp::as<double>(setup["seed"]))),
         notes(work.threads()),
-        simulators(work.threads()) {}
+        simulators(work.threads()) {
+    const bool matches =
+        grains.rows() == scenario.stems.rows() && grains.cols() == scenario.stems.cols();
+    if (grains.size() > 0 && !matches) Rcpp::stop("The grain does not match the stands.");
+  }
 
   standmatrix::Simulator& simulator(int worker) {
-    return build_once(simulators[worker], models, scenario, environment, areas, grain, seed);
+    return build_once(simulators[worker], models, scenario, environment, areas, grains, seed);
   }
 
   // A thread's notes are written at every step, so they are kept away from its neighbour's.
@@ -54,7 +58,7 @@ struct Simulation {
   standmatrix::Scenario scenario;
   standmatrix::Environment environment;
   standmatrix::Vector areas;
-  standmatrix::Grain grain;
+  standmatrix::Matrix grains;
   std::uint64_t seed;
   std::vector<standmatrix::Notes> notes;
   std::vector<std::unique_ptr<standmatrix::Simulator>> simulators;

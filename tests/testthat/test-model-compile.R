@@ -87,6 +87,40 @@ test_that("what cannot be compiled is still called from R", {
   expect_compiles(function(basal_area_larger) cumsum(basal_area_larger) / 1000, FALSE)
   noisy <- usher_model(1:3, growth = 0, mortality = function(stems) stats::runif(1) / stems)
   expect_true(model_engine(noisy)$callback)
+  # The storm is too rare to show in any trial, and the trials leave the random stream alone.
+  storm <- function() if (stats::rexp(1) > 30) 0.5 else 0
+  stormy <- usher_model(1:3, growth = 0, mortality = function(stems) stems / 1e6 + storm())
+  withr::local_seed(5)
+  before <- .Random.seed
+  expect_true(model_engine(stormy)$callback)
+  expect_identical(.Random.seed, before)
+})
+
+# The mortality of three classes, whose stand has each of the basal areas in turn.
+mortality_at <- function(rate, basal_areas) {
+  engine <- model_engine(usher_model(c(10, 30, 50, 70), growth = 0, mortality = rate))
+  stems <- rep(1 / sum(tree_basal_area(c(20, 40, 60))), 3)
+  sapply(basal_areas, function(area) model_step_cpp(engine, area * stems, 1, FALSE)$mortality)
+}
+
+test_that("nothing is lost between the stands on which a rate is tried", {
+  for (from in seq(3.3, 95, 7.1)) {
+    band <- function(basal_area) c(0.01, 0.03, 0.01)[findInterval(basal_area, c(0, from + 0:1 / 5))]
+    expect_equal(mortality_at(band, from + c(-0.01, 0.1, 0.21))[1, ], c(0.01, 0.03, 0.01))
+  }
+  late <- function(dbh, basal_area) if (basal_area[1] > 76) max(0.03, dbh / 1000) else dbh / 5000
+  expect_equal(c(mortality_at(late, 80)), c(0.03, 0.04, 0.06))
+})
+
+test_that("a gam is read again when a function in its formula has changed", {
+  skip_if_not_installed("mgcv")
+  limit <- 30
+  rlang::local_bindings(over = function(x) as.numeric(x > limit), .env = globalenv())
+  fit <- mgcv::gam(died ~ s(basal_area, k = 4) + over(basal_area), binomial, compile_trees())
+  for (limit in c(30, 26)) {
+    expected <- predict(fit, data.frame(basal_area = 28), type = "response")
+    expect_equal(mortality_at(fit, 28)[1], unname(c(expected)))
+  }
 })
 
 test_that("regressions are compiled term by term", {
@@ -124,6 +158,7 @@ test_that("interactions of indices and covariates are taken apart", {
     died ~ s(stems, k = 4, fx = TRUE) + ti(basal_area_larger, log(stems + 1), k = 3, fx = TRUE),
     died ~ t2(basal_area, rain, dbh, k = 3, bs = "cr"),
     died ~ te(rain, basal_area, k = 4, bs = c("tp", "ps"), by = factor(soil), fx = TRUE),
+    died ~ s(basal_area, k = 4) + s(stems, k = 4) + offset(log(years)),
     died ~ s(basal_area, by = rain, k = 4) + s(dbh, by = stems, k = 4)
   )
   for (form in forms) expect_compiles(mgcv::gam(form, binomial, trees), sites = trees)
@@ -138,6 +173,13 @@ test_that("a function that calls predict() is compiled with its regression", {
   })
   expect_compiles(function(dbh, basal_area, stems) {
     plogis(predict(fit, newdata = data.frame(d = dbh, ba = basal_area, stems, soil = "peat")))
+  })
+  skip_if_not_installed("mgcv")
+  trees$soil <- factor(trees$soil)
+  fit <- mgcv::gam(died ~ te(ba, stems, k = 3) + s(soil, bs = "re", sp = 1), binomial, trees)
+  expect_compiles(function(basal_area, stems) {
+    new <- data.frame(ba = basal_area, stems, soil = "peat")
+    predict(fit, new, type = "response", exclude = "s(soil)")
   })
 })
 
@@ -158,6 +200,11 @@ test_that("a surface is called from R in a short job, and a long job says why it
   surface <- model_of(died ~ s(dbh, basal_area, k = 8))
   expect_true(model_engine(surface, steps = 100)$callback)
   expect_false(model_engine(surface, steps = 1e5)$callback)
+  fit <- surface$blocks[[1]]$rates$mortality
+  wrapped <- usher_model(c(10, 30), growth = 0, mortality = function(dbh, basal_area) {
+    predict(fit, data.frame(dbh, basal_area), type = "response")
+  })
+  expect_true(model_engine(wrapped, steps = 100)$callback)
   both <- model_of(died ~ s(stems, basal_area, k = 8))
   expect_silent(model_engine(both, steps = 100))
   expect_message(model_engine(both, steps = 1e5), "100,000 times", class = "standmatrix_slow")

@@ -175,3 +175,33 @@ test_that("on nested plots, each size is drawn on the area where it was measured
   cut <- simulate(model, 200, 1, census, 0:1, area = NULL, harvest = data.frame(share = 0.5))
   expect_true(all(abs(cut$stems / 10 - round(cut$stems / 10)) < 1e-6))
 })
+
+test_that("a measured stand starts as it is, whatever the design of it and of other plots", {
+  read <- function(trees) {
+    trees <- merge(cbind(trees, tree = seq_len(nrow(trees))), data.frame(year = c(2000, 2005)))
+    as_census(trees, weight = "weight", min_dbh = 2, quiet = TRUE, actions = list(audit = "ignore"))
+  }
+  spread <- function(model, trees) {
+    runs <- suppressMessages(simulate(model, 8000, 1, read(trees), 0:1, area = NULL))
+    tapply(runs$stems, runs[c("class", "plot", "year")], stats::sd)
+  }
+  dying <- function(breaks) usher_model(breaks, upgrowth = 0, mortality = 0.1)
+  # Only the first plot is nested.
+  trees <- data.frame(plot = rep(1:2, each = 40), dbh = rep(c(5, 15), each = 20), weight = 10)
+  trees$weight[1:20] <- 100
+  found <- spread(dying(c(2, 10, 20)), trees)
+  expect_equal(c(found[, , 1]), numeric(4))
+  expect_equal(c(found[, , 2]), c(100, 10, 10, 10) * sqrt(20 * 0.09), tolerance = 0.03)
+  # The model leaves the saplings out.
+  found <- spread(dying(c(10, 20, 30)), trees)
+  expect_equal(unname(found[1, 1, ]), c(0, 10 * sqrt(20 * 0.09)), tolerance = 0.03)
+  # An angle count, in wide classes.
+  angle <- data.frame(plot = 1, dbh = c(6, 9, 13, 18, 24, 27, 33, 41))
+  angle$weight <- 4 / tree_basal_area(angle$dbh)
+  still <- usher_model(seq(5, 55, 10), growth = 0, mortality = 0)
+  expect_equal(c(spread(still, angle)), numeric(10))
+  shrinking <- as_usher_model(matrix(c(0.7, 0.1, 0.1, 0.1, 0.7, 0.1, 0, 0.1, 0.7), 3), c(2, 9, 12, 20))
+  expect_message(
+    simulate(shrinking, 2, 1, read(trees), 1, area = NULL), "small trees were measured on"
+  )
+})

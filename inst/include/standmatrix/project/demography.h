@@ -24,15 +24,19 @@ inline double draw_rounded(double x, Stream& stream) {
 }
 
 // On nested plots, small trees are measured on a part of the area only. One measured tree of a
-// class then stands for its grain of trees, and they share one fate. No sizes mean a grain of 1.
+// class then stands for its grain of trees, and they share one fate. By default the grain is 1.
 class Grain {
  public:
-  explicit Grain(Vector sizes) : sizes_(std::move(sizes)) {}
+  Grain() = default;
 
-  double operator[](Index i) const { return sizes_.size() > 0 ? sizes_[i] : 1; }
+  // `table` has a column for each stand, and must outlive this.
+  Grain(const Matrix& table, Index stand)
+      : sizes_(table.size() > 0 ? &table(0, stand) : nullptr), classes_(table.rows()) {}
+
+  double operator[](Index i) const { return sizes_ != nullptr ? sizes_[i] : 1; }
 
   double measured(Index i, double trees) const {
-    return sizes_.size() > 0 ? std::round(trees / sizes_[i]) : trees;
+    return sizes_ != nullptr ? std::round(trees / sizes_[i]) : trees;
   }
 
   double rounded(Index i, double trees, Stream& stream) const {
@@ -46,14 +50,17 @@ class Grain {
   // The measured trees that enter class i + 1, when `moving` leave class i and `expected` were due
   // to. Where the plot widens, others grow in from the ground on which nobody had looked for them.
   double entering(Index i, double moving, double expected, Stream& stream) const {
-    if (i + 1 >= sizes_.size() || sizes_[i] == sizes_[i + 1]) return moving;
+    constexpr double kSame = 1e-7;
+    if (i + 1 >= classes_) return moving;
     const double widening = sizes_[i] / sizes_[i + 1];
+    if (std::abs(widening - 1) < kSame) return moving;
     return widening > 1 ? moving + stream.poisson((widening - 1) * expected)
                         : stream.binomial(moving, widening);
   }
 
  private:
-  Vector sizes_;
+  const double* sizes_ = nullptr;
+  Index classes_ = 0;
 };
 
 inline double mean_recruits(const Species& species, const Transition& rates,

@@ -29,17 +29,18 @@ struct Run {
 // Scratch space, so each thread needs its own. Where the environment resamples `models`, each step
 // takes one of them. Otherwise they are draws of the parameters, and simulations take them in turn.
 // `areas` has one value, or one for each stand; an infinite one leaves out demographic chance.
+// `grains` is empty, or has the Grain of each stand as a column.
 class Simulator {
  public:
   Simulator(const std::vector<Model>& models, const Scenario& scenario,
-            const Environment& environment, const Vector& areas, const Grain& grain,
+            const Environment& environment, const Vector& areas, const Matrix& grains,
             std::uint64_t seed)
       : models_(models),
         scenario_(scenario),
         environment_(environment),
         law_(environment.law),
         areas_(areas),
-        grain_(grain),
+        grains_(grains),
         seed_(seed),
         clamped_(Matrix::Zero(models[0].species_count(), kRoleCount)) {
     steppers_.reserve(models.size());
@@ -59,6 +60,7 @@ class Simulator {
     const double area = areas_[areas_.size() > 1 ? start : 0];
     whole_trees_ = std::isfinite(area);
     area_ = whole_trees_ ? area : 1;
+    grain_ = Grain(grains_, start);
   }
 
   SimulatedStand begin(Index start, Stream& demography, Index simulation = 0) {
@@ -226,7 +228,7 @@ class Simulator {
   const Environment& environment_;
   const PlotLaw& law_;
   const Vector& areas_;
-  const Grain& grain_;
+  const Matrix& grains_;
   std::uint64_t seed_;
   double toll_ = 0;  // the share of the trees that disturbances take in a step, on average
   Matrix clamped_;
@@ -234,6 +236,7 @@ class Simulator {
   Index start_ = 0;
   bool whole_trees_ = false;
   double area_ = 1;
+  Grain grain_;
   Vector standing_;
   Vector density_;
   Transition scaled_;
