@@ -21,7 +21,6 @@
 #'
 #' @useDynLib standmatrix, .registration = TRUE
 #' @importFrom Rcpp loadModule
-#' @importFrom RcppParallel RcppParallelLibs
 #' @importFrom rlang .data %||% caller_arg caller_env
 #' @importFrom data.table := .N .SD .I .GRP
 #' @importFrom stats predict simulate coef vcov confint logLik nobs residuals fitted update

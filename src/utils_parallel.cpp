@@ -6,8 +6,7 @@
 #include <future>
 #include <mutex>
 #include <thread>
-
-#include "utils_rcpp_parallel.h"
+#include <vector>
 
 namespace glue {
 namespace {
@@ -16,20 +15,20 @@ using standmatrix::Index;
 using standmatrix::Monitor;
 constexpr std::chrono::milliseconds kPollInterval{100};
 
-// Asking for more threads than this gains nothing, and makes TBB write to the console.
+// Asking for more threads than this gains nothing.
 int cores() { return std::max(1, static_cast<int>(std::thread::hardware_concurrency())); }
 
 // Hands slots out in order, so every slot below a failing one has started and the first error is
 // the same for any number of threads.
-class Queue : public RcppParallel::Worker {
+class Queue {
  public:
   Queue(Index count, const Job::Task& task, Monitor& monitor)
       : task_(task), monitor_(monitor), end_(count) {}
 
-  void operator()(std::size_t worker, std::size_t /*end*/) override {
+  void work(int worker) {
     for (Index slot = next_++; slot < end_; slot = next_++) {
       try {
-        task_(slot, static_cast<int>(worker), monitor_);
+        task_(slot, worker, monitor_);
         monitor_.tick();
       } catch (...) {
         const std::lock_guard<std::mutex> lock(mutex_);
@@ -107,12 +106,14 @@ void Job::run(const Task& task, double ticks_per_item) const {
   };
   Monitor monitor = polling(watch);
   Queue queue(count_, task, monitor);
-  std::future<void> others = std::async(std::launch::async, [&] {
-    RcppParallel::parallelFor(1, static_cast<std::size_t>(threads_), queue, 1, threads_ - 1);
-  });
-  queue(0, 1);
-  while (others.wait_for(kPollInterval) != std::future_status::ready) watch(monitor);
-  others.get();
+  std::vector<std::future<void>> others;
+  for (int worker = 1; worker < std::min<Index>(threads_, count_); ++worker) {
+    others.push_back(std::async(std::launch::async, [&queue, worker] { queue.work(worker); }));
+  }
+  queue.work(0);
+  for (const std::future<void>& other : others) {
+    while (other.wait_for(kPollInterval) != std::future_status::ready) watch(monitor);
+  }
   if (interruption) std::rethrow_exception(interruption);
   queue.rethrow();
 }

@@ -116,15 +116,14 @@ install_from_cran <- function(packages) {
   utils::install.packages(packages, .libPaths()[1], repos, Ncpus = 2)
 }
 
-# On Linux, CRAN's packages are built from source, and two of them build with cmake.
+# On Linux, CRAN's packages are built from source, and nloptr builds with cmake.
 check_cmake <- function(packages) {
-  builds <- intersect(packages, c("nloptr", "RcppParallel"))
-  if (length(builds) == 0 || .Platform$pkgType != "source") {
+  if (!"nloptr" %in% packages || .Platform$pkgType != "source") {
     return(invisible())
   }
   if (!nzchar(Sys.which("cmake"))) install_from_apt(character(), "cmake")
   if (!nzchar(Sys.which("cmake"))) {
-    give_up("Building ", toString(builds), " needs the program cmake. Install it and try again.")
+    give_up("Building nloptr needs the program cmake. Install it and try again.")
   }
 }
 
