@@ -58,7 +58,15 @@ steady_starts <- function(problem) {
   })
 }
 
+# One of the solver's own steps takes seconds on some hundreds of classes. A rate that is called
+# from R may need this session's variables, and so must stay here.
 steady_sqp <- function(start, problem, max_evaluations) {
+  operations <- if (problem$site$engine$callback) 0 else 50 * length(start$area)^3
+  run <- function(search, ...) search(...)
+  interruptible(operations, run, steady_search, start, problem, max_evaluations)
+}
+
+steady_search <- function(start, problem, max_evaluations) {
   scale <- max(abs(start$gradient), 1e-12) / 10
   fit <- nloptr::nloptr(
     start$area,

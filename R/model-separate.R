@@ -132,7 +132,12 @@ smooth_part <- function(smooth, fit, locals) {
   }
   own <- rlang::hash(list(smooth, slopes))
   evaluate <- structure(smooth = TRUE, function(values, size) {
-    remembered(list(own, values), drop(mgcv::PredictMat(smooth, list2DF(values)) %*% slopes))
+    # mgcv does not look for Ctrl-C.
+    blocks <- split(seq_len(size), seq_len(size) %/% 4000)
+    remembered(list(own, values), unlist(use.names = FALSE, lapply(blocks, function(rows) {
+      allow_interrupt()
+      mgcv::PredictMat(smooth, list2DF(lapply(values, `[`, rows))) %*% slopes
+    })))
   })
   basis <- function(name) {
     margin <- Find(function(margin) identical(margin$term, name), smooth[["margin"]])
@@ -153,7 +158,7 @@ remembered <- local({
         kept <<- new.env(parent = emptyenv())
         size <<- 0
       }
-      kept[[key]] <- unname(value)
+      kept[[key]] <- value
       size <<- size + length(value) + 100
     }
     kept[[key]]

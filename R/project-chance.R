@@ -106,7 +106,7 @@ new_chance <- function(kind, ...) {
 
 check_covariance <- function(x, arg = caller_arg(x), call = caller_env()) {
   check_matrix(if (is.numeric(x)) abs(x) else x, arg, call)
-  values <- if (isSymmetric(unname(x), tol = 1e-8)) eigen(x, TRUE, only.values = TRUE)$values
+  values <- if (isSymmetric(unname(x), tol = 1e-8)) dense_eigen(x, FALSE, TRUE)$values
   if (is.null(values) || min(values) < -1e-8 * max(abs(values))) {
     abort("{.arg {arg}} must be symmetric, with no negative eigenvalue.", call = call)
   }

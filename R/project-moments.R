@@ -78,7 +78,7 @@ step_covariances <- function(model, scenario, steps, call = caller_env()) {
     # A share cuts each tree with that probability, which is binomial thinning.
     standing <- covariance * outer(local$kept, local$kept) +
       diag(stems * local$kept * (1 - local$kept), size)
-    covariance <- tcrossprod(local$jacobian %*% standing, local$jacobian) + local$covariance
+    covariance <- carried_covariance(local$jacobian, standing) + local$covariance
     stems <- local$stems
     if (!is.na(slot[step])) covariances[, , slot[step]] <- (covariance + t(covariance)) / 2
   }

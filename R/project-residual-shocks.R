@@ -94,7 +94,7 @@ estimate_shocks <- function(model, pairs, noise, threads = NULL, call = caller_e
   residuals <- residuals - rowMeans(residuals)
   local <- mean_linear_step(model, pairs, call)
   steps <- pmax(round(pairs$years / model$step), 1)
-  excess <- tcrossprod(residuals) / (length(from) - 1) -
+  excess <- dense_product(residuals, t(residuals)) / (length(from) - 1) -
     built_up(local$covariance, local$jacobian, steps)
   autocorrelation <- 0
   if (noise == "coloured") {
@@ -138,8 +138,9 @@ built_up <- function(x, jacobian, steps, autocorrelation = 0) {
   share <- tabulate(steps) / length(steps)
   total <- state <- with_shock <- 0 * x
   for (n in seq_along(share)) {
-    carried <- if (autocorrelation == 0) 0 * x else autocorrelation * jacobian %*% with_shock
-    state <- tcrossprod(jacobian %*% state, jacobian) + x + carried + t(carried)
+    carried <- 0 * x
+    if (autocorrelation != 0) carried <- autocorrelation * dense_product(jacobian, with_shock)
+    state <- carried_covariance(jacobian, state) + x + carried + t(carried)
     with_shock <- carried + x
     total <- total + share[n] * state
   }
@@ -158,7 +159,8 @@ step_shocks <- function(excess, jacobian, steps, autocorrelation) {
     shocks <- shocks + size * missed
     missed <- missed - size * effect
   }
-  tcrossprod(new_noise((shocks + t(shocks)) / 2)$root)
+  root <- new_noise((shocks + t(shocks)) / 2)$root
+  dense_product(root, t(root))
 }
 
 # Matches the covariance of successive intervals' residuals, to which demographic chance adds

@@ -22,7 +22,7 @@ invert_information <- function(information, tolerance = 1e-9, most = Inf) {
 # of very different sizes accurate.
 covariance_root <- function(covariance, symmetric = FALSE) {
   scale <- if (symmetric) rep(1, nrow(covariance)) else sqrt(diag(covariance))
-  parts <- eigen(covariance / tcrossprod(scale + (scale == 0)), symmetric = TRUE)
+  parts <- dense_eigen(covariance / tcrossprod(scale + (scale == 0)), TRUE, symmetric = TRUE)
   root <- scale * parts$vectors * rep(sqrt(pmax(parts$values, 0)), each = length(scale))
-  if (symmetric) tcrossprod(root, parts$vectors) else root
+  if (symmetric) dense_product(root, t(parts$vectors)) else root
 }

@@ -120,7 +120,8 @@ Rcpp::List mosaic_chains_cpp(const Rcpp::List& job, const Rcpp::List& data,
   standmatrix::ChainPlan plan{draws, thin, tune, {}, {}};
   if (geometry.size() > 0) {
     plan.scale = glue::to_vector(geometry["scale"]);
-    plan.metric.emplace(glue::to_matrix(geometry["precision"]));
+    Monitor monitor = glue::interruptible();
+    plan.metric.emplace(glue::to_matrix(geometry["precision"]), monitor);
   }
   std::vector<standmatrix::ChainStretch> results(work.count());
   for (Index slot = 0; slot < work.count(); ++slot) {

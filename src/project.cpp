@@ -106,6 +106,7 @@ Rcpp::List linear_step_cpp(const Rcpp::List& engine, const Rcpp::List& scenario,
   sm::advance(model, rates, standing, next);
   sm::plant_stand(plan.planting, step, next);
   const sm::Matrix covariance = sm::step_covariance(model, rates, standing, 1).dense();
+  Rcpp::checkUserInterrupt();
   return Rcpp::List::create(Rcpp::Named("stems") = glue::from_vector(next),
                             Rcpp::Named("kept") = glue::from_vector(kept),
                             Rcpp::Named("jacobian") = glue::from_matrix(stepper.jacobian()),

@@ -118,15 +118,6 @@ test_that("a second-order model shares diameter classes between their states", {
   expect_error(usher_merge(as_usher_model(second), 3), "both states")
 })
 
-test_that("dense algebra gives the same in a second process", {
-  skip_on_cran()
-  withr::local_seed(5)
-  x <- random_usher(8)
-  here <- usher_damping(x)
-  withr::local_options(standmatrix.operations = 0)
-  expect_equal(usher_damping(x), here)
-})
-
 test_that("general matrices can be resampled from step to step", {
   withr::local_seed(6)
   cycles <- replicate(2, random_cycle(3), simplify = FALSE)

@@ -27,6 +27,12 @@ class Monitor {
     if (cancelled_.load(std::memory_order_relaxed)) throw Cancelled();
   }
 
+  // Lets Ctrl-C through now and then in a loop, the sooner the more `cells` each `step` works on.
+  void look_up(std::int64_t step, std::int64_t cells) {
+    constexpr std::int64_t kCellsPerLook = 32768;
+    if (step * cells / kCellsPerLook != (step + 1) * cells / kCellsPerLook) tick(0);
+  }
+
   void cancel() { cancelled_.store(true); }
   std::uint64_t done() const { return done_.load(std::memory_order_relaxed); }
 

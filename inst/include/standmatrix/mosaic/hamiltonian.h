@@ -8,6 +8,7 @@
 #ifndef STANDMATRIX_MOSAIC_HAMILTONIAN_H_
 #define STANDMATRIX_MOSAIC_HAMILTONIAN_H_
 
+#include <standmatrix/base/monitor.h>
 #include <standmatrix/base/random.h>
 #include <standmatrix/base/types.h>
 
@@ -44,11 +45,18 @@ class DiagonalMetric {
 class DenseMetric {
  public:
   // Reads the lower triangle of `precision`.
-  explicit DenseMetric(const Matrix& precision) : factor_(precision) {
+  DenseMetric(const Matrix& precision, Monitor& monitor) : factor_(precision) {
     if (!precision.allFinite() || factor_.info() != Eigen::Success) {
       throw std::domain_error("The sampler's metric is not positive definite.");
     }
-    covariance_ = factor_.solve(Matrix::Identity(precision.rows(), precision.cols())).cast<float>();
+    constexpr Index kColumnsPerPoll = 128;
+    Matrix inverse = Matrix::Identity(precision.rows(), precision.cols());
+    for (Index first = 0; first < inverse.cols(); first += kColumnsPerPoll) {
+      monitor.tick(0);
+      auto columns = inverse.middleCols(first, std::min(kColumnsPerPoll, inverse.cols() - first));
+      factor_.solveInPlace(columns);
+    }
+    covariance_ = inverse.cast<float>();
   }
 
   double draw(Stream& stream, Vector& momentum) const {

@@ -33,7 +33,7 @@ inline Vector mean_log_growth(Simulator& simulator, Index steps, Stream& climate
       if (step >= steps) total[s] += std::log(growth);
       if (growth > 0) stems /= growth;
     }
-    if ((step + 1) % kStepsPerPoll == 0) monitor.tick(0);
+    monitor.look_up(step, model.size());
   }
   return total / static_cast<double>(steps);
 }
@@ -70,6 +70,7 @@ inline SwarmSummary run_swarm(Simulator& simulator, Index swarm_number, Index si
       simulator.cut(swarm[k].trees, stream, notes);
       simulator.grow(swarm[k], stream, stream, notes);
       (swarm[k].trees.sum() > threshold ? living : lost).push_back(k);
+      monitor.look_up(k, summary.stems.size());
     }
     if (living.empty()) {
       throw std::domain_error(

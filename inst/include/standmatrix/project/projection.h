@@ -9,9 +9,6 @@
 
 namespace standmatrix {
 
-// A long run lets Ctrl-C through after this many steps.
-inline constexpr Index kStepsPerPoll = 1024;
-
 // Leaves in `standing` what the harvest of notes.step leaves of `stems`.
 inline void cut_stand(const Schedule& harvest, const Vector& stems, Notes& notes,
                       Vector& standing) {
@@ -54,7 +51,7 @@ inline void project_stand(const Model& model, Stepper& stepper, const Scenario& 
     if (step == scenario.last_step[start]) break;
     stepper.step(standing, model.conditions(scenario.covariate_row(start, step)), stems);
     plant_stand(scenario.planting, step, stems);
-    if ((step + 1) % kStepsPerPoll == 0) monitor.tick(0);
+    monitor.look_up(step, stems.size());
   }
 }
 

@@ -176,7 +176,7 @@ class Simulator {
       report.record(step, stand.trees, cut(stand.trees, demography, notes), area_, table);
       if (step == scenario_.last_step[start]) break;
       grow(stand, demography, climate, notes);
-      if ((step + 1) % kStepsPerPoll == 0) monitor.tick(0);
+      monitor.look_up(step, stand.trees.size());
     }
   }
 

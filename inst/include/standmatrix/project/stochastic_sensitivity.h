@@ -43,6 +43,7 @@ class StochasticSensitivity {
         structures.col(t + 1) += one.share * next;
       }
       rescale(Vector::Ones(n), structures.col(t + 1), structures.col(t + 1));
+      monitor.look_up(t, n);
     }
     Matrix total = Matrix::Zero(n, entries_ ? n : 3);
     Vector value = Vector::Ones(n);
@@ -55,7 +56,7 @@ class StochasticSensitivity {
       }
       rescale(structure, before, before);
       value = before;
-      if (t % 64 == 0) monitor.tick(0);
+      monitor.look_up(t, total.size());
     }
     return total / static_cast<double>(last - first);
   }
