@@ -9,7 +9,9 @@ compile_rate <- function(rate, table, context, covariates, steps) {
     return(NULL)
   }
   # A rate that draws random numbers must be asked afresh at every step.
-  withr::local_seed(1)
+  # withr::local_seed() does not restore the user's stream with every version of withr and R.
+  withr::local_preserve_seed()
+  set.seed(1)
   before <- globalenv()$.Random.seed
   code <- checked_code(rate, table, context, covariates)
   if (identical(before, globalenv()$.Random.seed)) code

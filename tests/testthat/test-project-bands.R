@@ -200,7 +200,8 @@ test_that("a measured stand starts as it is, whatever the design of it and of ot
   angle$weight <- 4 / tree_basal_area(angle$dbh)
   still <- usher_model(seq(5, 55, 10), growth = 0, mortality = 0)
   expect_equal(c(spread(still, angle)), numeric(10))
-  shrinking <- as_usher_model(matrix(c(0.7, 0.1, 0.1, 0.1, 0.7, 0.1, 0, 0.1, 0.7), 3), c(2, 9, 12, 20))
+  moves <- matrix(c(0.7, 0.1, 0.1, 0.1, 0.7, 0.1, 0, 0.1, 0.7), 3)
+  shrinking <- as_usher_model(moves, c(2, 9, 12, 20))
   expect_message(
     simulate(shrinking, 2, 1, read(trees), 1, area = NULL), "small trees were measured on"
   )
